@@ -1,0 +1,12 @@
+// Makes a clone ready to use: installs the dependencies if they are missing or out of date, and builds.
+import { execFileSync } from "node:child_process"
+import fs from "node:fs"
+import path from "node:path"
+
+process.chdir(path.join(import.meta.dirname, ".."))
+const changed = (file) => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0
+
+if (changed("node_modules/.package-lock.json") < changed("package-lock.json") - 5000) {
+  execFileSync("npm", ["ci", "--include=dev", "--ignore-scripts"], { stdio: "inherit" })
+}
+await import("./build.mjs")

@@ -1,0 +1,143 @@
+/** From a HOCON file to a checked pipeline, with all its mistakes in one report. */
+import { Effect, Either, identity } from "effect"
+import type { Any as AnyComponent } from "../Component/Component.js"
+import type { ComponentInstantiationError } from "../Component/Errors.js"
+import { load as loadComponent } from "../Component/Load.js"
+import { decode } from "../Config/Decode.js"
+import * as Hocon from "../Config/Hocon/Document.js"
+import { at, child, isScalar, type Obj, type Value } from "../Config/Hocon/Value.js"
+import { type Entry, inspect, type PipelineConfig } from "../Config/Inspect.js"
+import type { LoadOptions } from "../Config/PipelineConfig.js"
+import { format, InvalidConfigError, type Problem, sorted } from "../Config/Problem.js"
+import type { SparkSettings } from "../Config/SparkConfig.js"
+import * as Pipeline from "../Runner/Pipeline.js"
+import * as Step from "../Runner/Step.js"
+import { redactLine, registerWithin } from "../Secrets/Redaction.js"
+import { isReference } from "../Secrets/Secrets.js"
+import * as ConnectString from "../Spark/Connect/ConnectString.js"
+import { providedModules } from "./ProvidedModules.js"
+import { referencesIn } from "./ResolveSecrets.js"
+
+export interface Loaded {
+  readonly document: Hocon.Document
+  readonly config: PipelineConfig
+  readonly pipeline: Pipeline.Pipeline<string, never>
+  /** The keys of the `spark` block that were written. */
+  readonly spark: SparkSettings
+}
+
+export const readDocument = (file: string, options: LoadOptions): Effect.Effect<Hocon.Document, InvalidConfigError> =>
+  Effect.tap(Hocon.fromFile(file, options), ({ warnings }) =>
+    Effect.forEach(warnings, (warning) => Effect.logWarning(format(warning, redactLine))),
+  )
+
+export const blockOf = (entry: Value, key: string): Value => {
+  const block = child(entry, key)
+  return block && block.kind !== "null"
+    ? block
+    : ({ kind: "object", fields: new Map(), origin: entry.origin } satisfies Obj)
+}
+
+const connectStringProblems = (root: Obj): Array<Problem> => {
+  const value = at(root, ["spark", "connect_string"])
+  if (!value || !isScalar(value) || value.kind === "null" || isReference(value.text)) return []
+  return Either.match(ConnectString.parse(value.text), {
+    onRight: () => [],
+    onLeft: (why) => [{ message: `connect_string is not valid: ${why}.`, origin: value.origin }],
+  })
+}
+
+type Loader = (
+  classPath: string,
+  directory: string,
+) => Effect.Effect<Either.Either<AnyComponent, ComponentInstantiationError>>
+
+const makeLoader = (): Loader => {
+  const known = new Map<string, Either.Either<AnyComponent, ComponentInstantiationError>>()
+  return (classPath, directory) => {
+    const key = `${directory}\0${classPath}`
+    const found = known.get(key)
+    return found
+      ? Effect.succeed(found)
+      : Effect.tap(
+          Effect.either(loadComponent(classPath, { directory, provided: providedModules })),
+          (loaded) => void known.set(key, loaded),
+        )
+  }
+}
+
+/** `written` is the config before its secrets were resolved. */
+const stepOf = (
+  { value, config }: Entry,
+  written: unknown,
+  load: Loader,
+): Effect.Effect<Either.Either<Step.Step | undefined, Array<Problem>>> =>
+  Effect.gen(function* () {
+    const classPath = child(value, "class_path")
+    const draft = config && {
+      name: config.name,
+      type: config.component_type,
+      policy: config,
+      written: written ?? config.config,
+      source: value,
+    }
+    const make = (component: AnyComponent | undefined, decoded: unknown) =>
+      draft
+        ? Either.mapLeft(Step.make({ ...draft, component, config: decoded }), (problem) => [problem])
+        : Either.right(undefined)
+    if (config?.enabled === false || !classPath || classPath.kind !== "string") return make(undefined, undefined)
+
+    const component = yield* load(classPath.text, classPath.origin.source.directory)
+    if (Either.isLeft(component)) {
+      const [message = "", ...rest] = component.left.message.split("\n")
+      return Either.left([{ message, hint: rest.join("\n  "), origin: classPath.origin }])
+    }
+    const block = blockOf(value, "config")
+    if (block.kind !== "object") return Either.right(undefined)
+    const subject = config ? `the config of component "${config.name}"` : "the component's config"
+    const decoded = Either.try({
+      try: () => decode(component.right.config, block, subject),
+      catch: (error) => [{ message: `The Schema for ${subject} threw: ${error}`, origin: block.origin }],
+    }).pipe(Either.andThen(identity))
+    if (Either.isRight(decoded)) return make(component.right, decoded.right)
+    // What a secret will hold is not known yet, so nothing can be said against it.
+    const secrets = new Set(referencesIn(block).map((reference) => reference.origin))
+    const problems = decoded.left.filter(({ origin }) => !origin || !secrets.has(origin))
+    return problems.length > 0
+      ? Either.left(problems)
+      : make(
+          { name: component.right.name, config: component.right.config, run: component.right.run } as AnyComponent,
+          undefined,
+        )
+  })
+
+/** `unresolved` is the same pipeline before its secrets were filled in. */
+export const assemble = (document: Hocon.Document, unresolved?: Loaded): Effect.Effect<Loaded, InvalidConfigError> =>
+  Effect.gen(function* () {
+    const { config, entries, problems } = yield* Hocon.attempt(() => inspect(document))
+    registerWithin([config ?? entries.map((entry) => entry.config)])
+    const load = makeLoader()
+    const steps = yield* Effect.forEach(entries, (entry, index) =>
+      stepOf(entry, unresolved?.config.components[index]?.config, load),
+    )
+    const all = [
+      ...problems,
+      ...connectStringProblems(document.root),
+      ...steps.flatMap((step) => (Either.isLeft(step) ? step.left : [])),
+    ]
+    if (!config || all.length > 0) return yield* new InvalidConfigError({ problems: sorted(all) })
+    const given = (key: string) => (at(document.root, ["spark", key])?.kind ?? "null") !== "null"
+    return {
+      document,
+      config,
+      pipeline: Pipeline.fromSteps(
+        config.name,
+        config,
+        steps.flatMap((step) => Either.getOrUndefined(step) ?? []),
+      ),
+      spark: Object.fromEntries(Object.entries(config.spark).filter(([key]) => given(key))) as SparkSettings,
+    }
+  })
+
+export const load = (file: string, options: LoadOptions): Effect.Effect<Loaded, InvalidConfigError> =>
+  Effect.flatMap(readDocument(file, options), (document) => assemble(document))

@@ -1,0 +1,72 @@
+/** Fills in the `secret://` references of a pipeline. */
+import { Effect, Either, Redacted } from "effect"
+import { at, child, flatten, isScalar, type Obj, type Scalar, type Value } from "../Config/Hocon/Value.js"
+import { itemsOf } from "../Config/Inspect.js"
+import { InvalidConfigError, sorted } from "../Config/Problem.js"
+import { isReference, Secrets } from "../Secrets/Secrets.js"
+
+export const referencesIn = (value: Value | undefined): Array<Scalar> => {
+  if (!value || isScalar(value)) return value?.kind === "string" && isReference(value.text) ? [value] : []
+  return (value.kind === "list" ? value.items : [...value.fields.values()].map((field) => field.value)).flatMap(
+    referencesIn,
+  )
+}
+
+const filled = (value: Value, secrets: ReadonlyMap<string, string>): Value => {
+  const { replaced } = value
+  const under = replaced ? { replaced: () => ((hidden) => hidden && filled(hidden, secrets))(replaced()) } : {}
+  if (isScalar(value)) return { ...value, ...under, text: secrets.get(value.text) ?? value.text }
+  if (value.kind === "list") return { ...value, items: value.items.map((item) => filled(item, secrets)) }
+  return {
+    ...value,
+    ...under,
+    fields: new Map(
+      Array.from(value.fields, ([key, field]) => [key, { ...field, value: filled(field.value, secrets) }]),
+    ),
+  }
+}
+
+/** The references that a run needs. Those of a disabled component are left alone. */
+export const neededBy = (root: Obj, enabled: ReadonlyArray<boolean>): Array<Scalar> => {
+  const sparkConf = at(root, ["spark", "spark_conf"])
+  const components = itemsOf(child(root, "components")).filter((_, index) => enabled[index])
+  const places = [
+    sparkConf?.kind === "object" ? flatten(sparkConf) : undefined,
+    at(root, ["spark", "connect_string"]),
+    child(root, "hooks"),
+    ...components.map((entry) => child(entry, "config")),
+  ]
+  return places.flatMap(referencesIn)
+}
+
+/** Reports all that are missing together. `accessed` hears of each reference, and whether it was resolved. */
+export const resolve = (
+  root: Obj,
+  references: ReadonlyArray<Scalar>,
+  accessed: (reference: string, ok: boolean) => Effect.Effect<void>,
+): Effect.Effect<Obj, InvalidConfigError, Secrets> =>
+  Effect.gen(function* () {
+    const resolver = yield* Secrets
+    const unique = [...new Map(references.map((reference) => [reference.text, reference])).values()]
+    const results = yield* Effect.forEach(
+      unique,
+      (reference) =>
+        Effect.map(
+          Effect.tap(Effect.either(resolver.get(reference.text)), (result) =>
+            accessed(reference.text, Either.isRight(result)),
+          ),
+          (result) => ({ reference, result }),
+        ),
+      { concurrency: 8 },
+    )
+    const problems = results.flatMap(({ reference, result }) =>
+      Either.isLeft(result)
+        ? [{ message: `Cannot resolve ${reference.text}. ${result.left.message}`, origin: reference.origin }]
+        : [],
+    )
+    if (problems.length > 0) return yield* new InvalidConfigError({ problems: sorted(problems) })
+    return filled(
+      root,
+      new Map(results.map(({ reference, result }) => [reference.text, Redacted.value(Either.getOrThrow(result))])),
+    ) as Obj
+  })

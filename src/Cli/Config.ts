@@ -1,0 +1,34 @@
+/** `sparkwright config` */
+import { Command } from "@effect/cli"
+import { Effect } from "effect"
+import * as Hocon from "../Config/Hocon/Document.js"
+import { toPlain } from "../Config/Hocon/Value.js"
+import * as PipelineConfig from "../Config/PipelineConfig.js"
+import { registerWithin } from "../Secrets/Redaction.js"
+import * as Flags from "./Flags.js"
+import { printJson } from "./Output.js"
+
+export const config = Command.make(
+  "config",
+  {
+    file: Flags.conf,
+    overrides: Flags.set,
+    json: Flags.json,
+    raw: Flags.flag("raw", "Print any HOCON file as it resolves, without reading it as a pipeline."),
+  },
+  ({ file, overrides, raw }) =>
+    Effect.gen(function* () {
+      const value = raw
+        ? toPlain((yield* Hocon.fromFile(file, { overrides, keepCr: true })).root)
+        : yield* PipelineConfig.fromFile(file, { overrides })
+      registerWithin(value)
+      yield* printJson(value)
+    }),
+).pipe(
+  Command.withDescription(
+    Flags.about(
+      "Print the resolved config as JSON, with secrets masked.",
+      "sparkwright config pipeline.conf --set environment=prod",
+    ),
+  ),
+)

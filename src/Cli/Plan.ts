@@ -1,0 +1,46 @@
+/** `sparkwright plan` */
+import { Command } from "@effect/cli"
+import { Effect } from "effect"
+import * as App from "../App/App.js"
+import type { PlannedComponent } from "../Runner/Plan.js"
+import { describe } from "../Spark/Publish/Once.js"
+import * as Flags from "./Flags.js"
+import { exitWith, print, printJson } from "./Output.js"
+
+const list = (columns: PlannedComponent["views"][number]["columns"]): string =>
+  columns.map(({ name, data_type }) => `${name} ${data_type}`).join(", ")
+
+const lines = (
+  { component_name, status, after, views, writes, unchecked, error }: PlannedComponent,
+  index: number,
+): Array<string> => [
+  `${index + 1}. ${component_name}${after.length > 0 ? ` (after ${after.join(", ")})` : ""}${status === "skipped" ? ": disabled" : ""}`,
+  ...[
+    ...views.map(({ name, columns }) => `view ${name}: ${list(columns)}`),
+    ...writes.map(
+      (write) =>
+        `writes ${describe(write)}${write.mode ? ` (${[write.mode, write.format ?? []].flat().join(", ")})` : ""}${write.columns ? `: ${list(write.columns)}` : ""}`,
+    ),
+    ...unchecked.map((what) => `not checked: ${what}`),
+    ...(error ? `error: ${error.message}`.split("\n") : []),
+  ].map((line) => `   ${line}`),
+]
+
+export const plan = Command.make(
+  "plan",
+  { file: Flags.conf, overrides: Flags.set, json: Flags.json, keepWarmSeconds: Flags.keepWarm },
+  ({ file, json, ...options }) =>
+    Effect.gen(function* () {
+      const result = yield* App.planFile(file, options)
+      const verdict = result.status === "success" ? "The plan resolves." : "The plan has errors."
+      yield* json ? printJson(result) : print(...result.components.flatMap(lines), `${verdict} Nothing was written.`)
+      if (result.status !== "success") yield* exitWith(1)
+    }),
+).pipe(
+  Command.withDescription(
+    Flags.about(
+      "Resolve every query and schema on the engine, and show what would be written.",
+      "sparkwright plan pipeline.conf",
+    ),
+  ),
+)

@@ -1,0 +1,31 @@
+/** `sparkwright validate` */
+import { Command } from "@effect/cli"
+import { Effect } from "effect"
+import * as App from "../App/App.js"
+import { count } from "../Hooks/Log.js"
+import * as Flags from "./Flags.js"
+import { print, printJson } from "./Output.js"
+
+export const validateAndReport = (
+  file: string,
+  overrides: ReadonlyArray<string>,
+  json: boolean,
+): Effect.Effect<void, unknown> =>
+  Effect.flatMap(App.validateFile(file, { overrides }), (result) =>
+    json
+      ? printJson({ status: "success", ...result })
+      : print(`${file} is valid: ${result.pipeline_name}, ${count(result.components.length, "component")}.`),
+  )
+
+export const validate = Command.make(
+  "validate",
+  { file: Flags.conf, overrides: Flags.set, json: Flags.json },
+  ({ file, overrides, json }) => validateAndReport(file, overrides, json),
+).pipe(
+  Command.withDescription(
+    Flags.about(
+      "Check the config, graph, components and contracts, without an engine.",
+      "sparkwright validate pipeline.conf",
+    ),
+  ),
+)

@@ -1,0 +1,174 @@
+/** Data checks: which rows break them, and which rows may go on. */
+import { Effect } from "effect"
+import type { Check } from "../Config/CheckConfig.js"
+import type { CheckResult } from "../Events/Results.js"
+import { quote } from "../Schema/DataType.js"
+import { type Column, col, expr, fn, lit } from "../Spark/Column.js"
+import { DataFrame } from "../Spark/DataFrame.js"
+import { partsOf } from "../Spark/Names.js"
+import { amend, refused, type SparkError } from "../Spark/SparkError.js"
+import * as SqlText from "../Spark/SqlText.js"
+import { Window } from "../Spark/Window.js"
+
+/** The column of a quarantined row that names the checks it failed. */
+export const FAILED_CHECKS = "_failed_checks"
+
+export const nameOf = (check: Check): string => {
+  const subject =
+    "column" in check
+      ? check.column
+      : "columns" in check
+        ? check.columns.join(", ")
+        : "sql" in check
+          ? check.sql.replace(/\s+/g, " ").trim()
+          : undefined
+  return check.name ?? (subject === undefined ? check.type : `${check.type}(${subject})`)
+}
+
+/** True for a row that breaks the check, and never null. As in SQL constraints, only `not_null` and `expression` object to a null. */
+const violation = (check: Check, columns: ReadonlyArray<string>): Column | undefined => {
+  // A column may have a dot in its name; otherwise the dot reaches into a struct.
+  const column = (name: string) =>
+    col(columns.some((known) => known.toLowerCase() === name.toLowerCase()) ? quote(name) : name)
+  const definitely = (condition: Column) => fn("coalesce", condition, false)
+  switch (check.type) {
+    case "not_null":
+      return column(check.column).isNull()
+    case "unique": {
+      const keys = check.columns.map(column)
+      return keys.reduce(
+        (all, key) => all.and(key.isNotNull()),
+        fn("count", 1)
+          .over(Window.partitionBy(...keys))
+          .gt(1),
+      )
+    }
+    case "range": {
+      const value = column(check.column)
+      return definitely(
+        (check.min === undefined ? lit(false) : value.lt(check.min)).or(
+          check.max === undefined ? false : value.gt(check.max),
+        ),
+      )
+    }
+    case "accepted_values":
+      return definitely(
+        column(check.column)
+          .isin(...check.values)
+          .not(),
+      )
+    case "expression":
+      return definitely(expr(check.sql)).not()
+    default:
+      return undefined
+  }
+}
+
+export interface Prepared {
+  /** One row: the count of rows, and of the violations of each row check. */
+  readonly counts: DataFrame
+  /** For each `query` check, its offending rows. */
+  readonly queries: ReadonlyMap<Check, DataFrame>
+  readonly split: (by: ReadonlyArray<Check>) => { readonly good: DataFrame; readonly bad: DataFrame }
+}
+
+const POSITION = "__sparkwright_position"
+let views = 0
+
+/** Builds the queries, and has Spark resolve those that are SQL text. In them `view` names the rows of `frame`. */
+export const prepare = (
+  frame: DataFrame,
+  view: string | undefined,
+  checks: ReadonlyArray<Check>,
+): Effect.Effect<Prepared, SparkError> =>
+  Effect.gen(function* () {
+    const { driver } = frame
+    const columns = yield* frame.columns
+    const flag = (check: Check) => `__sparkwright_check_${checks.indexOf(check)}`
+    const rowChecks = checks.flatMap((check) => {
+      const broken = violation(check, columns)
+      return broken ? [[flag(check), broken] as const] : []
+    })
+    const flagged = (rows: DataFrame) =>
+      (view === undefined ? rows : rows.alias(view)).select(
+        "*",
+        ...rowChecks.map(([name, broken]) => broken.alias(name)),
+      )
+
+    const queries = new Map<Check, DataFrame>()
+    for (const check of checks) {
+      if (check.type !== "query") continue
+      if (SqlText.analyze(check.sql).kind !== "query")
+        return yield* refused(`The check ${nameOf(check)} must be a query.`)
+      const own = `__sparkwright_checked_${++views}`
+      yield* driver.createView(frame.relation, own, true)
+      const wanted = partsOf(view ?? "")
+        .join(".")
+        .toLowerCase()
+      const { text, originalOffset } = SqlText.redirect(check.sql, (parts) =>
+        parts.join(".").toLowerCase() === wanted ? own : undefined,
+      )
+      const placed = (error: SparkError) =>
+        amend(error, { sql: { text: check.sql, offset: originalOffset(error.sql?.offset ?? 0) } })
+      queries.set(check, new DataFrame(driver, yield* Effect.mapError(driver.sql(text), placed)))
+    }
+
+    return {
+      queries,
+      counts: flagged(frame).agg(
+        fn("count", 1).alias("rows"),
+        ...rowChecks.map(([name]) => fn("count_if", col(name)).alias(name)),
+      ),
+      split: (by) => {
+        // Looking for duplicates shuffles the rows, and an ORDER BY in the query must still hold afterwards.
+        const shuffles = by.some((check) => check.type === "unique")
+        const rows = shuffles
+          ? flagged(frame.withColumn(POSITION, fn("monotonically_increasing_id"))).orderBy(POSITION)
+          : flagged(frame)
+        const isBad = by.reduce((any, check) => any.or(col(flag(check))), lit(false))
+        const names = fn("concat_ws", "; ", ...by.map((check) => fn("when", col(flag(check)), nameOf(check))))
+        const own = [POSITION, ...rowChecks.map(([name]) => name)]
+        return {
+          good: rows.filter(isBad.not()).drop(...own),
+          bad: rows
+            .filter(isBad)
+            .withColumn(FAILED_CHECKS, names)
+            .drop(...own),
+        }
+      },
+    }
+  })
+
+const STATUS = { fail: "failed", warn: "warned", quarantine: "quarantined" } as const
+
+/** The row checks share one scan. */
+export const evaluate = (
+  { counts, queries }: Prepared,
+  checks: ReadonlyArray<Check>,
+): Effect.Effect<Array<CheckResult>, SparkError> =>
+  Effect.gen(function* () {
+    const [totals] = yield* counts.collect()
+    const rows = Number(totals?.rows)
+    return yield* Effect.forEach(checks, (check, index) =>
+      Effect.gen(function* () {
+        const query = queries.get(check)
+        const missed =
+          check.type === "row_count" ? Math.max(0, (check.min ?? 0) - rows, rows - (check.max ?? rows)) : undefined
+        const failures = query ? yield* query.count() : (missed ?? Number(totals?.[`__sparkwright_check_${index}`]))
+        const tolerated =
+          failures <= check.max_failures || (check.type === "not_null" && failures / rows <= check.max_share)
+        return {
+          name: nameOf(check),
+          type: check.type,
+          status: tolerated ? "passed" : STATUS[check.on_failure],
+          failures,
+          rows,
+        } as const
+      }),
+    )
+  })
+
+export const describe = ({ name, type, failures, rows }: CheckResult): string => {
+  if (type === "row_count") return `${name}: there are ${rows} rows, which misses the limit by ${failures}`
+  return type === "query" ? `${name}: ${failures} offending rows` : `${name}: ${failures} of ${rows} rows break it`
+}

@@ -1,0 +1,57 @@
+/** The `checks` and `quarantine` of a component. */
+import { Schema } from "effect"
+import { Fraction, Name, wholeFrom, withDefault } from "./Fields.js"
+
+const Value = Schema.Union(Schema.String, Schema.Number, Schema.BigIntFromSelf, Schema.Boolean)
+
+const common = { name: Schema.optional(Name), max_failures: withDefault(wholeFrom(0), 0) }
+/** These checks know which rows are at fault, so they can set them aside. */
+const ofRows = { ...common, on_failure: withDefault(Schema.Literal("fail", "warn", "quarantine"), "fail") }
+const ofAll = { ...common, on_failure: withDefault(Schema.Literal("fail", "warn"), "fail") }
+
+const bounded = ({ min, max }: { readonly min?: unknown; readonly max?: unknown }): Schema.FilterOutput => {
+  if (min === undefined && max === undefined) return "it needs min, max or both"
+  return (
+    !(typeof min === "number" && typeof max === "number" && min > max) || {
+      path: ["max"],
+      message: `${max} is less than min (${min})`,
+    }
+  )
+}
+
+export const Check = Schema.Union(
+  Schema.Struct({
+    type: Schema.Literal("row_count"),
+    min: Schema.optional(wholeFrom(0)),
+    max: Schema.optional(wholeFrom(0)),
+    ...ofAll,
+  }).pipe(Schema.filter(bounded)),
+  Schema.Struct({ type: Schema.Literal("not_null"), column: Name, max_share: withDefault(Fraction, 0), ...ofRows }),
+  Schema.Struct({ type: Schema.Literal("unique"), columns: Schema.NonEmptyArray(Name), ...ofRows }),
+  Schema.Struct({
+    type: Schema.Literal("range"),
+    column: Name,
+    min: Schema.optional(Value),
+    max: Schema.optional(Value),
+    ...ofRows,
+  }).pipe(Schema.filter(bounded)),
+  Schema.Struct({
+    type: Schema.Literal("accepted_values"),
+    column: Name,
+    values: Schema.NonEmptyArray(Value),
+    ...ofRows,
+  }),
+  Schema.Struct({ type: Schema.Literal("expression"), sql: Name, ...ofRows }),
+  Schema.Struct({ type: Schema.Literal("query"), sql: Name, ...ofAll }),
+)
+export type Check = typeof Check.Type
+
+export const Quarantine = Schema.Struct({
+  path: Schema.optional(Name),
+  table: Schema.optional(Name),
+  format: Schema.optional(Name),
+  mode: withDefault(Schema.Literal("append", "overwrite"), "append"),
+}).pipe(
+  Schema.filter(({ path, table }) => (path === undefined) !== (table === undefined) || "it needs either path or table"),
+)
+export type Quarantine = typeof Quarantine.Type

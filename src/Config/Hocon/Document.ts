@@ -1,0 +1,68 @@
+/** Reads HOCON into values with origins. It runs no code and opens only local files. */
+import { Effect } from "effect"
+import { Source } from "../Origin.js"
+import { InvalidConfigError, invalid, type Problem } from "../Problem.js"
+import { readSource, unixLines } from "../TextFile.js"
+import { makeContext } from "./Includes.js"
+import { LIMITS } from "./Limits.js"
+import { parseOverride, setAt } from "./Overrides.js"
+import { parseDocument, ROOT } from "./Parser.js"
+import { type Environment, resolve } from "./Resolver.js"
+import { define } from "./Syntax.js"
+import { child, type Obj } from "./Value.js"
+
+export interface Document {
+  readonly root: Obj
+  readonly warnings: ReadonlyArray<Problem>
+  /** The top-level keys that substitutions read. */
+  readonly referenced: ReadonlySet<string>
+}
+
+export interface ReadOptions {
+  /** Where substitutions look after the config itself. Defaults to `process.env`. */
+  readonly env?: Environment | undefined
+  /** `key=value` settings that win over the text. */
+  readonly overrides?: ReadonlyArray<string> | undefined
+  /** Keep carriage returns inside `"""` strings, as the HOCON specification does. */
+  readonly keepCr?: boolean | undefined
+}
+
+const read = (source: Source, { env = process.env, overrides = [], keepCr = false }: ReadOptions): Document => {
+  const context = makeContext(source, keepCr)
+  const tree = parseDocument(source, context, ROOT)
+  // Overrides join the tree, so that substitutions see them and they may use substitutions. A component has no path
+  // until its list is resolved, so such an override waits under a key that no file can hold.
+  const waiting = overrides.map((text, index) => {
+    const { keys, node } = parseOverride(text, context)
+    const slot = keys.length > 1 && keys[0]?.name === "components" ? `\0${index}` : undefined
+    define(tree, slot ? [{ name: slot, origin: node.origin }] : keys, node)
+    return { keys, slot }
+  })
+  let root = resolve(tree, env)
+  for (const { keys, slot } of waiting) {
+    const value = slot && child(root, slot)
+    if (!value) continue
+    const fields = new Map([...root.fields].filter(([key]) => key !== slot))
+    root = setAt({ ...root, fields }, keys, value) as Obj
+  }
+  return { root, warnings: context.warnings, referenced: context.referenced }
+}
+
+/** Runs code that throws its `InvalidConfigError`. Anything else that it throws is a defect. */
+export const attempt = <A>(evaluate: () => A): Effect.Effect<A, InvalidConfigError> =>
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(evaluate())
+    } catch (error) {
+      return error instanceof InvalidConfigError ? Effect.fail(error) : Effect.die(error)
+    }
+  })
+
+export const fromFile = (file: string, options: ReadOptions = {}): Effect.Effect<Document, InvalidConfigError> =>
+  attempt(() => read(readSource(file, options), options))
+
+export const fromString = (text: string, options: ReadOptions = {}): Effect.Effect<Document, InvalidConfigError> =>
+  attempt(() => {
+    if (text.length > LIMITS.bytes) throw invalid(`The text is larger than the limit of ${LIMITS.bytes >> 20} MiB.`)
+    return read(new Source("<string>", options.keepCr ? text : unixLines(text), "."), options)
+  })

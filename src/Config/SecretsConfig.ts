@@ -1,0 +1,21 @@
+/** The `secrets` block. */
+import { Schema } from "effect"
+import { atLeast, Name, withDefault } from "./Fields.js"
+
+export const SecretsConfig = Schema.Struct({
+  provider: withDefault(Schema.Literal("env", "file", "vault", "aws_secrets_manager"), "env"),
+  vault_url: Schema.optional(Name),
+  vault_token: Schema.optional(Schema.String),
+  vault_namespace: Schema.optional(Schema.String),
+  aws_region: Schema.optional(Name),
+  secret_prefix: Schema.optional(Schema.String),
+  cache_ttl_seconds: withDefault(atLeast(0), 300),
+}).pipe(
+  Schema.filter(({ provider, vault_url, aws_region }) => {
+    if (provider === "vault" && !vault_url) return { path: ["provider"], message: "vault needs vault_url" }
+    if (provider === "aws_secrets_manager" && !aws_region)
+      return { path: ["provider"], message: `${provider} needs aws_region` }
+    return true
+  }),
+)
+export type SecretsConfig = typeof SecretsConfig.Type

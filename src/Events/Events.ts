@@ -1,0 +1,67 @@
+/** The typed events of a run, and how they reach listeners. */
+import { Effect, FiberRef, GlobalValue, HashSet, Layer } from "effect"
+import type { StructType } from "../Schema/DataType.js"
+import type { ComponentResult, ErrorSummary, PipelineResult } from "./Results.js"
+
+/** A table or path that a component read or wrote. */
+export interface Dataset {
+  readonly kind: "table" | "path"
+  readonly name: string
+  readonly schema?: StructType
+}
+
+interface OfComponent {
+  readonly component_name: string
+  readonly component_type: string | undefined
+}
+
+export type Payload =
+  | {
+      readonly _tag: "PipelineStarted"
+      readonly version: string | undefined
+      readonly components: ReadonlyArray<string>
+      readonly resumed: boolean
+    }
+  | { readonly _tag: "PipelineFinished"; readonly result: PipelineResult }
+  | (OfComponent &
+      (
+        | { readonly _tag: "ComponentStarted" }
+        /** Comes before its `ComponentFinished`. */
+        | { readonly _tag: "ComponentFailed"; readonly error: ErrorSummary }
+        /** Comes once for every component, whatever its status. */
+        | { readonly _tag: "ComponentFinished"; readonly result: ComponentResult }
+        | { readonly _tag: "ComponentProgress"; readonly tasks: number; readonly completed_tasks: number }
+        | {
+            readonly _tag: "RetryScheduled"
+            readonly attempt: number
+            readonly max_attempts: number
+            readonly delay_ms: number
+            readonly error: ErrorSummary
+          }
+        | { readonly _tag: "BreakerStateChanged"; readonly from: string; readonly to: string }
+      ))
+
+export interface Stamp {
+  readonly run_id: string
+  readonly pipeline_name: string
+  readonly environment: string
+  readonly tags: Readonly<Record<string, string>>
+  /** In milliseconds since 1970. */
+  readonly timestamp: number
+}
+
+export type RunEvent = Payload & Stamp
+
+export type Listener = (event: RunEvent) => Effect.Effect<void>
+
+// A set in a FiberRef, as Effect keeps its loggers, so that Layers which each add a listener can be merged.
+const listeners = GlobalValue.globalValue("sparkwright/listeners", () =>
+  FiberRef.unsafeMakeHashSet(HashSet.empty<Listener>()),
+)
+
+/** Adds a listener that the run waits for. It must be quick and must not fail. */
+export const listen = (listener: Listener): Layer.Layer<never> =>
+  Layer.fiberRefLocallyScopedWith(listeners, HashSet.add(listener))
+
+export const emit = (event: RunEvent): Effect.Effect<void> =>
+  FiberRef.getWith(listeners, (all) => Effect.forEach(all, (listener) => listener(event), { discard: true }))

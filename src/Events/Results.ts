@@ -1,0 +1,47 @@
+/** What a run reports. These are also the fields of `run --json`. */
+
+export type ComponentStatus = "success" | "failed" | "skipped" | "cancelled" | "reused"
+export type PipelineStatus = "success" | "partial_success" | "failure" | "cancelled"
+
+export interface ErrorSummary {
+  /** The tag or name of the error that the component raised. */
+  readonly type: string
+  readonly message: string
+  /** Spark's name for the error. */
+  readonly error_class?: string
+}
+
+export interface CheckResult {
+  readonly name: string
+  readonly type: string
+  readonly status: "passed" | "failed" | "warned" | "quarantined"
+  /** The rows at fault. For `row_count`, by how many rows the count misses. */
+  readonly failures: number
+  /** The rows that were checked. */
+  readonly rows: number
+}
+
+export interface ComponentResult {
+  readonly component_name: string
+  readonly status: ComponentStatus
+  readonly duration_ms: number
+  readonly retries: number
+  readonly rows_written?: number
+  readonly rows_quarantined?: number
+  readonly checks?: ReadonlyArray<CheckResult>
+  readonly error?: ErrorSummary
+  /** Why it was skipped, cancelled or reused, or why a resumed run ran it again. */
+  readonly reason?: string
+  /** The `ComponentExecutionError` or `CircuitBreakerOpenError` behind `error`. It is left out of JSON. */
+  readonly cause?: Error
+}
+
+export interface PipelineResult {
+  readonly status: PipelineStatus
+  readonly pipeline_name: string
+  readonly run_id: string
+  readonly total_duration_ms: number
+  readonly component_results: ReadonlyArray<ComponentResult>
+  /** A failure that is no component's, as when the engine does not start. */
+  readonly error?: ErrorSummary
+}

@@ -1,0 +1,174 @@
+/** One try of one component: its input contracts, its own Effect, and then the checks on what it made. */
+import { randomUUID } from "node:crypto"
+import { Effect, Option, Scope } from "effect"
+import { verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
+import type { CheckResult } from "../Events/Results.js"
+import { DataFrame } from "../Spark/DataFrame.js"
+import { Observer } from "../Spark/Observer.js"
+import { type Book, blank, Ledger } from "../Spark/Publish/Ledger.js"
+import { describe, digestOf } from "../Spark/Publish/Once.js"
+import type { Session } from "../Spark/Session.js"
+import { refused, SparkError } from "../Spark/SparkError.js"
+import { SparkSession } from "../Spark/SparkSession.js"
+import { viewName } from "./Accesses.js"
+import { type Node, parentsOf } from "./Graph.js"
+import { pastOf } from "./History.js"
+import { inputContracts, inspect } from "./Outputs.js"
+import type { Run } from "./Run.js"
+import { viewsOf } from "./Step.js"
+
+/** What the tries of a component have done so far. */
+export interface Tally {
+  views: Array<string>
+  /** Whether its own Effect has once come to its end. */
+  ran: boolean
+  mayStillRun: boolean
+  rows_written?: number | undefined
+  rows_quarantined?: number | undefined
+  checks?: ReadonlyArray<CheckResult> | undefined
+}
+
+/** Finds each write's record by its target and by how many writes to that target came before it in the try. */
+const opener = (run: Run, { step, index }: Node, prefix: string): Book["open"] => {
+  const counts = new Map<string, number>()
+  return (intent) => {
+    const subject = intent.target ? digestOf(intent.target) : intent.digest
+    counts.set(subject, (counts.get(subject) ?? 0) + 1)
+    const key = `${prefix}:${subject}:${counts.get(subject)}`
+    const earlier = pastOf(run.history, step.name).writes.get(key)
+    const id = earlier?.digest === intent.digest ? earlier.id : randomUUID()
+    return {
+      id,
+      earlier,
+      record: (progress) =>
+        Effect.mapError(
+          run.record({
+            type: "write",
+            component: step.name,
+            key,
+            id,
+            fingerprint: run.fingerprints[index] ?? "",
+            ...intent,
+            ...progress,
+          }),
+          (cause) => new SparkError({ reason: "Execution", message: cause.message, cause }),
+        ),
+    }
+  }
+}
+
+const add = (total: number | undefined, rows: number | undefined) => (rows === undefined ? total : (total ?? 0) + rows)
+
+/** Rows of a try that failed are dropped at once: the next try would otherwise find them under the same plan. */
+const compute = (frame: DataFrame) => {
+  const free = Effect.ignore(frame.unpersist())
+  return Effect.zipRight(
+    Effect.acquireRelease(frame.cache(), () => free),
+    Effect.onError(frame.count(), () => free),
+  )
+}
+
+/** `viewScope` lasts until the component's views have no reader left. */
+export const attempt = (
+  run: Run,
+  node: Node,
+  tally: Tally,
+  viewScope: Effect.Effect<Scope.Scope>,
+): Effect.Effect<void, unknown, unknown> =>
+  Effect.gen(function* () {
+    const { step } = node
+    const { checks, output_schema, input_schema, cache } = step.policy
+    const session: Effect.Effect<Session, SparkError> = Effect.flatMap(Effect.serviceOption(SparkSession), (spark) =>
+      Option.isSome(spark) ? Effect.succeed(spark.value) : refused("Checks, schemas and cache need a SparkSession."),
+    )
+    const declaredViews = viewsOf(step.writes)
+    const isChecked = checks.length > 0 || output_schema !== undefined
+    const stagingPath = run.settings.staging_path
+    const inspection = {
+      step,
+      report: (results: ReadonlyArray<CheckResult>) => {
+        tally.checks = results
+      },
+      quarantineBook: {
+        ...blank,
+        stagingPath,
+        open: opener(run, node, "quarantine"),
+        wrote: (_, rows) => Effect.sync(() => void Object.assign(tally, { rows_quarantined: rows })),
+      } satisfies Book,
+    }
+
+    let wrote = false
+    const book: Book = {
+      stagingPath,
+      open: opener(run, node, "write"),
+      gate: (write) =>
+        Effect.gen(function* () {
+          if (!isChecked || declaredViews.length > 0) return write.relation
+          const frame = new DataFrame((yield* session).driver, write.relation)
+          const good = yield* inspect({
+            ...inspection,
+            frame,
+            view: viewsOf(node.reads)[0],
+            subject: `the rows for ${describe(write.target)}`,
+            pin: false,
+          })
+          return good.relation
+        }).pipe(
+          // Not the writer's error, so the component's code cannot catch it and carry on as if the rows were sound.
+          Effect.catchAll((error) => (error._tag === "SparkError" ? Effect.fail(error) : Effect.die(error))),
+        ),
+      wrote: (_, rows) =>
+        Effect.sync(() => {
+          tally.rows_written = add(wrote ? tally.rows_written : undefined, rows)
+          wrote = true
+        }),
+    }
+
+    if (input_schema) {
+      const parentViews = parentsOf(node, ["depends_on"]).flatMap((parent) => run.viewsOf(parent).at(-1) ?? [])
+      for (const contract of yield* inputContracts(yield* session, node, parentViews))
+        yield* verifyNoNulls(contract, yield* verifyColumns(contract))
+    }
+
+    // Run twice, a component that replaces the view it reads would transform its own result.
+    const replacesInput = viewsOf(node.reads).some((read) =>
+      declaredViews.some((view) => viewName(view) === viewName(read)),
+    )
+    if (!(tally.ran && replacesInput)) {
+      const own = step.component?.run(step.config)
+      if (!Effect.isEffect(own))
+        return yield* Effect.fail(new TypeError("run must return an Effect. For a Promise, use Effect.tryPromise."))
+      yield* Effect.scoped(own).pipe(Effect.provideService(Ledger, book))
+      tally.ran = true
+    }
+
+    const views = declaredViews.length > 0 ? declaredViews : [...tally.views]
+    const checkedView = isChecked && (declaredViews.length > 0 || !wrote) ? views.at(-1) : undefined
+    if (isChecked && checkedView === undefined && !wrote)
+      return yield* refused("Its checks and output schema have nothing to apply to: it made no view and wrote no rows.")
+    for (const view of cache || node.pinned ? views : views.filter((name) => name === checkedView)) {
+      const frame = (yield* session).table(view)
+      const scope = yield* viewScope
+      const applies =
+        view === checkedView ? step : { ...step, policy: { ...step.policy, checks: [], output_schema: undefined } }
+      const holds = node.pinned || applies.policy.checks.length > 0
+      if (cache && !holds) yield* Scope.extend(compute(frame), scope)
+      const good = yield* Scope.extend(
+        inspect({ ...inspection, step: applies, frame, view, subject: `view "${view}"`, pin: node.pinned }),
+        scope,
+      )
+      if (good !== frame) yield* good.createOrReplaceTempView(view)
+    }
+  }).pipe(
+    Effect.provideService(Observer, {
+      progress: (progress) =>
+        run.emit({
+          _tag: "ComponentProgress",
+          component_name: node.step.name,
+          component_type: node.step.type,
+          ...progress,
+        }),
+      mayStillRun: Effect.sync(() => void Object.assign(tally, { mayStillRun: true })),
+      madeView: (name) => Effect.sync(() => void tally.views.push(name)),
+    }),
+  )

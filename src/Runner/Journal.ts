@@ -1,0 +1,112 @@
+/** The record of a run, from which it can be resumed. */
+import { Context, Data, Effect, Layer, type Scope } from "effect"
+import type { ComponentStatus, PipelineStatus } from "../Events/Results.js"
+import type { Intent, WriteProgress } from "../Spark/Publish/Ledger.js"
+
+export const FORMAT = 1
+
+export type WriteRecord = Intent &
+  WriteProgress & {
+    readonly type: "write"
+    readonly component: string
+    /** Tells the writes of one component apart. */
+    readonly key: string
+    readonly id: string
+    readonly fingerprint: string
+  }
+
+export interface ComponentRecord {
+  readonly type: "component"
+  readonly component: string
+  readonly status: ComponentStatus
+  readonly fingerprint: string
+  readonly views: ReadonlyArray<string>
+  readonly rows_written?: number | undefined
+}
+
+export type JournalRecord =
+  /** The first record, and the first of each resume. */
+  | {
+      readonly type: "started"
+      readonly format: typeof FORMAT
+      readonly run_id: string
+      readonly pipeline: string
+      readonly at: string
+      readonly only?: ReadonlyArray<string> | undefined
+    }
+  | { readonly type: "session"; readonly id: string }
+  | WriteRecord
+  | ComponentRecord
+  /** The component starts afresh, and what it did before no longer counts. */
+  | { readonly type: "redo"; readonly component: string }
+  | { readonly type: "finished"; readonly status: PipelineStatus; readonly at: string }
+
+export class JournalError extends Data.TaggedError("JournalError")<{
+  readonly message: string
+  readonly cause?: unknown
+}> {}
+
+export interface OpenJournal {
+  /** What earlier tries of this run recorded. */
+  readonly records: ReadonlyArray<JournalRecord>
+  readonly append: (record: JournalRecord) => Effect.Effect<void, JournalError>
+}
+
+export interface RunSummary {
+  readonly run_id: string
+  readonly pipeline_name: string
+  /** `interrupted` is a run that was killed. */
+  readonly status: PipelineStatus | "running" | "interrupted"
+  readonly started_at: string
+  readonly finished_at?: string
+}
+
+export interface Store {
+  /** Creates the journal if need be, and keeps other processes from it during the scope. */
+  readonly open: (pipeline: string, runId: string) => Effect.Effect<OpenJournal, JournalError, Scope.Scope>
+  /** Newest first. */
+  readonly list: (pipeline?: string) => Effect.Effect<ReadonlyArray<RunSummary>, JournalError>
+}
+
+export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean): RunSummary | undefined => {
+  const started = records.findLast((record) => record.type === "started")
+  const last = records.at(-1)
+  if (!started) return undefined
+  const end =
+    last?.type === "finished"
+      ? { status: last.status, finished_at: last.at }
+      : ({ status: isLive ? "running" : "interrupted" } as const)
+  return { run_id: started.run_id, pipeline_name: started.pipeline, started_at: started.at, ...end }
+}
+
+export const newestFirst = (runs: ReadonlyArray<RunSummary>): Array<RunSummary> =>
+  runs.toSorted((a, b) => a.started_at.localeCompare(b.started_at)).reverse()
+
+const forgetful: Store = {
+  open: () => Effect.succeed({ records: [], append: () => Effect.void }),
+  list: () => Effect.succeed([]),
+}
+
+/** Without a Layer nothing is kept past the run, which then cannot be resumed. */
+export class Journal extends Context.Reference<Journal>()("sparkwright/Journal", { defaultValue: () => forgetful }) {}
+
+/** Keeps journals for as long as the Layer lives. */
+export const layerMemory: Layer.Layer<never> = Layer.sync(Journal, () => {
+  const journals = new Map<string, Array<JournalRecord>>()
+  return {
+    open: (pipeline, runId) =>
+      Effect.sync(() => {
+        const records = journals.get(`${pipeline}\0${runId}`) ?? []
+        journals.set(`${pipeline}\0${runId}`, records)
+        return { records: [...records], append: (record) => Effect.sync(() => void records.push(record)) }
+      }),
+    list: (pipeline) =>
+      Effect.sync(() =>
+        newestFirst(
+          [...journals.values()]
+            .flatMap((records) => summaryOf(records, false) ?? [])
+            .filter((run) => (pipeline ?? run.pipeline_name) === run.pipeline_name),
+        ),
+      ),
+  }
+})

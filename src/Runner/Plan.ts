@@ -1,0 +1,174 @@
+/** Resolves every query, view and contract of a pipeline on the engine, and writes nothing. */
+import { Cause, Effect, Exit, Predicate } from "effect"
+import * as Checks from "../Component/Checks.js"
+import { verifyColumns } from "../Component/Contracts.js"
+import type { InvalidConfigError } from "../Config/Problem.js"
+import type { ErrorSummary } from "../Events/Results.js"
+import type { StructType } from "../Schema/DataType.js"
+import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
+import { redactValue } from "../Secrets/Redaction.js"
+import { DataFrame } from "../Spark/DataFrame.js"
+import type { WriteMode, WriteTarget } from "../Spark/Driver.js"
+import { blank, Ledger } from "../Spark/Publish/Ledger.js"
+import { describe } from "../Spark/Publish/Once.js"
+import * as Relation from "../Spark/Relation.js"
+import * as Session from "../Spark/Session.js"
+import type { SparkError } from "../Spark/SparkError.js"
+import { SparkSession } from "../Spark/SparkSession.js"
+import { summarize } from "./Failure.js"
+import { type Graph, type Node, parentsOf } from "./Graph.js"
+import { closure } from "./Order.js"
+import { inputContracts } from "./Outputs.js"
+import type { Pipeline } from "./Pipeline.js"
+import * as PlanDriver from "./PlanDriver.js"
+import { checked } from "./Runner.js"
+import { quarantineOf, storedOf, viewsOf } from "./Step.js"
+
+type Columns = ReadonlyArray<Omit<SchemaDefinition.SchemaField, "metadata">>
+
+export interface PlannedComponent {
+  readonly component_name: string
+  readonly status: "ok" | "failed" | "unchecked" | "skipped"
+  /** All that it waits for, declared or inferred. */
+  readonly after: ReadonlyArray<string>
+  readonly views: Array<{ readonly name: string; readonly columns: Columns }>
+  readonly writes: Array<
+    WriteTarget & { readonly mode?: WriteMode; readonly format?: string | undefined; readonly columns?: Columns }
+  >
+  /** What could not be checked. */
+  readonly unchecked: Array<string>
+  readonly error?: ErrorSummary
+}
+
+export interface PlanResult {
+  readonly status: "success" | "failure"
+  readonly pipeline_name: string
+  /** In the order in which they would run. */
+  readonly components: ReadonlyArray<PlannedComponent>
+}
+
+const columnsOf = (struct: StructType): Columns =>
+  SchemaDefinition.fromStructType(struct).fields.map(({ metadata: _, ...field }) => field)
+
+const verifyOutput = ({ step, reads }: Node, frame: DataFrame, view: string | undefined, subject: string) =>
+  Effect.gen(function* () {
+    const { output_schema: declared, checks } = step.policy
+    if (declared) yield* verifyColumns({ frame, declared, subject, side: "output" })
+    if (checks.length > 0) yield* (yield* Checks.prepare(frame, view ?? viewsOf(reads)[0], checks)).counts.schema
+  })
+
+/** @internal */
+export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult, never, SparkSession> =>
+  Effect.gen(function* () {
+    const components: Array<PlannedComponent> = []
+    const madeViews: Array<Array<string>> = []
+    let notes: PlanDriver.Notes
+    const { driver, expect } = PlanDriver.make((yield* SparkSession).driver, () => notes)
+    const spark = Session.make(driver)
+    /** Components whose effects are unknown, so that what is not found after them may yet be there. */
+    const opaque = new Set<number>()
+
+    const resolve = (node: Node, planned: PlannedComponent, views: Array<string>) =>
+      Effect.gen(function* () {
+        const { step } = node
+        const { component, policy } = step
+        const parentViews = parentsOf(node, ["depends_on"]).flatMap((parent) => madeViews[parent]?.at(-1) ?? [])
+        for (const contract of yield* inputContracts(spark, node, parentViews)) yield* verifyColumns(contract)
+        const declaredViews = viewsOf(step.writes)
+        if (component?.plannable) {
+          const gate: typeof blank.gate = ({ relation, target }) =>
+            Effect.as(
+              declaredViews.length > 0
+                ? Effect.void
+                : Effect.orDie(
+                    verifyOutput(node, new DataFrame(driver, relation), undefined, `the rows for ${describe(target)}`),
+                  ),
+              relation,
+            )
+          yield* Effect.provideService(Effect.scoped(Effect.suspend(() => component.run(step.config))), Ledger, {
+            ...blank,
+            gate,
+          })
+        } else {
+          const schema =
+            policy.output_schema &&
+            (yield* Effect.option(
+              Effect.try(() =>
+                SchemaDefinition.toStructType(policy.output_schema as SchemaDefinition.SchemaDefinition),
+              ),
+            ))
+          const struct = schema?._tag === "Some" ? schema.value : undefined
+          const view = declaredViews.at(-1)
+          planned.unchecked.push(
+            `Its code is not run, since it does not say plannable: true.${struct ? " Its declared output schema stands in." : ""}`,
+          )
+          if (struct && view !== undefined) yield* driver.createView(Relation.empty(struct), view, true)
+          for (const target of storedOf(step.writes)) {
+            planned.writes.push(target)
+            if (struct && view === undefined) yield* expect(target, struct)
+          }
+        }
+        const own = views.filter((view) => !view.startsWith("__sparkwright"))
+        for (const view of own) planned.views.push({ name: view, columns: columnsOf(yield* spark.table(view).schema) })
+        const last = own.at(-1)
+        if (last !== undefined && (declaredViews.length > 0 || planned.writes.length === 0))
+          yield* verifyOutput(node, spark.table(last), last, `view "${last}"`)
+        const quarantine = quarantineOf(step)
+        if (quarantine && policy.quarantine)
+          planned.writes.push({ ...quarantine, mode: policy.quarantine.mode, format: policy.quarantine.format })
+      })
+
+    for (const node of graph) {
+      const { step } = node
+      const views: Array<string> = []
+      const after = parentsOf(node).map((parent) => graph[parent]?.step.name ?? "")
+      const planned: PlannedComponent = {
+        component_name: step.name,
+        status: "ok",
+        after,
+        views: [],
+        writes: [],
+        unchecked: [],
+      }
+      notes = {
+        view: (view) => views.push(view),
+        unchecked: (what) => planned.unchecked.includes(what) || planned.unchecked.push(what),
+        write: ({ target, mode, format, schema }) =>
+          planned.writes.push({ ...target, mode, format, columns: columnsOf(schema) }),
+      }
+      const blocker = parentsOf(node, ["view"]).find((parent) => !madeViews[parent]?.length)
+      const exit =
+        step.component && blocker === undefined
+          ? yield* Effect.exit(
+              Effect.provideService(resolve(node, planned, views), SparkSession, spark) as Effect.Effect<void, unknown>,
+            )
+          : Exit.void
+      const error = Exit.isFailure(exit) ? Cause.originalError(Cause.squash(exit.cause)) : undefined
+      const mayBeThere = Predicate.isTagged(error, "SparkError") && (error as SparkError).reason === "NotFound"
+      const culprit = mayBeThere
+        ? [...closure(parentsOf(node), (parent) => parentsOf(graph[parent]))].find((parent) => opaque.has(parent))
+        : undefined
+      const unknown = graph[blocker ?? culprit ?? -1]
+      if (unknown) {
+        planned.unchecked.push(`It needs what "${unknown.step.name}" makes, whose columns are not known.`)
+        for (const target of storedOf(step.writes)) planned.writes.push(target)
+      }
+      const failed = Exit.isFailure(exit) && !unknown
+      const hides = storedOf(step.writes).length > 0 || !step.component?.writes || step.traits.alone
+      if (step.component && hides && (failed || planned.unchecked.length > 0)) opaque.add(node.index)
+      madeViews.push(views)
+      const status = !step.component ? "skipped" : failed ? "failed" : planned.unchecked.length > 0 ? "unchecked" : "ok"
+      components.push({ ...planned, status, ...(failed ? { error: summarize(error, step) } : {}) })
+    }
+    return redactValue({
+      status: components.some(({ status }) => status === "failed") ? "failure" : "success",
+      pipeline_name: name,
+      components,
+    })
+  })
+
+/** Only components that say `plannable: true` are run, on a session that cannot write. */
+export const plan = <R>(
+  pipeline: Pipeline<string, R>,
+): Effect.Effect<PlanResult, InvalidConfigError, R | SparkSession> =>
+  Effect.flatMap(checked(pipeline), (graph) => planGraph(pipeline.name, graph))

@@ -1,0 +1,191 @@
+/** A driver that cannot write. It notes what would be written, and lets later reads see those columns. */
+import { Effect, Stream } from "effect"
+import type { StructType } from "../Schema/DataType.js"
+import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
+import type { Driver, SqlParams, WriteMode, WriteRequest, WriteTarget } from "../Spark/Driver.js"
+import { partsOf, quoteName, showParts } from "../Spark/Names.js"
+import * as Options from "../Spark/Options.js"
+import { canonical } from "../Spark/Paths.js"
+import * as Relation from "../Spark/Relation.js"
+import { amend, refused, SparkError } from "../Spark/SparkError.js"
+import * as SqlText from "../Spark/SqlText.js"
+
+export interface PlannedWrite {
+  readonly target: WriteTarget
+  readonly mode: WriteMode
+  readonly format: string | undefined
+  readonly schema: StructType
+}
+
+export interface Notes {
+  readonly write: (write: PlannedWrite) => void
+  readonly view: (name: string) => void
+  readonly unchecked: (what: string) => void
+}
+
+/** What `plan` uses of a real driver. Nothing in it can change data, as long as the SQL in a plan is a query. */
+type Reader = Pick<
+  Driver,
+  "info" | "rows" | "schema" | "explain" | "createView" | "inputFiles" | "getConfig" | "setConfig"
+>
+
+export interface PlanDriver {
+  readonly driver: Driver
+  /** Lets later reads see a target with these columns. */
+  readonly expect: (target: WriteTarget, schema: StructType) => Effect.Effect<void, SparkError>
+}
+
+const FORMAT_PREFIX = /^(csv|json|parquet|orc|avro|text|delta)$/i
+
+export const make = (real: Reader, notes: () => Notes): PlanDriver => {
+  /** Each has a view without rows that stands in for it in SQL. */
+  const future = new Map<string, { readonly schema: StructType; readonly view: string }>()
+  const views = new Set<string>()
+  let database = "default"
+
+  const pathKey = (location: string) => `path:${canonical(location.replace(/\\(.)/g, "$1"))}`
+  const tableKey = (given: ReadonlyArray<string>) => {
+    if (given.length === 2 && FORMAT_PREFIX.test(given[0] ?? "") && given[1]?.includes("/")) return pathKey(given[1])
+    const parts = given.map((part) => part.toLowerCase())
+    return `table:${showParts(parts.length === 1 ? [database, ...parts] : parts[0] === "spark_catalog" ? parts.slice(1) : parts)}`
+  }
+  const futureTable = (parts: ReadonlyArray<string>) =>
+    parts.length === 1 && views.has(parts[0]?.toLowerCase() ?? "") ? undefined : future.get(tableKey(parts))
+  /** A read of `out/*.csv` is a read of `out`. */
+  const futurePath = (location: string) =>
+    future.get(pathKey(location)) ?? future.get(pathKey(location.replace(/\/[^/]*[*?][^/]*$/, "")))
+
+  const expect: PlanDriver["expect"] = (target, schema) => {
+    const view = `__sparkwright_planned_${future.size}_${Math.random().toString(36).slice(2, 8)}`
+    future.set("path" in target ? pathKey(target.path) : tableKey(partsOf(target.table)), { schema, view })
+    return real.createView(Relation.empty(schema), view, true)
+  }
+
+  const standIn = (leaf: Plan): Plan => {
+    if (leaf.relType.case !== "read") return leaf
+    const { namedTable, dataSource } = leaf.relType.value
+    const planned = namedTable
+      ? futureTable(partsOf(namedTable.unparsedIdentifier))
+      : futurePath(dataSource?.paths[0] ?? "none:/")
+    if (!planned) return leaf
+    if (dataSource?.schema) return Relation.make({ case: "localRelation", value: { schema: dataSource.schema } })
+    if (!dataSource || !/^(csv|json)$/i.test(dataSource.format ?? "")) return Relation.empty(planned.schema)
+    const lacks = (option: string) => dataSource.format === "csv" && Options.get(dataSource.options, option) !== "true"
+    if (!lacks("inferSchema"))
+      notes().unchecked(
+        `The types of ${dataSource.paths[0]} will be inferred from its data; those that were written stand in.`,
+      )
+    const fields = planned.schema.fields.map((field, index) => ({
+      ...field,
+      name: lacks("header") ? `_c${index}` : field.name,
+      type: lacks("inferSchema") ? "string" : field.type,
+    }))
+    return Relation.empty({ type: "struct", fields })
+  }
+  const resolved = (relation: Plan) => Relation.mapLeaves(relation, standIn)
+
+  const query = (whole: string, from: number, params: SqlParams | undefined) =>
+    Effect.gen(function* () {
+      const own = whole.slice(from)
+      if (SqlText.analyze(own).kind !== "query") return yield* refused("plan sends only queries.")
+      const { text, originalOffset } = SqlText.redirect(own, (parts) => futureTable(parts)?.view)
+      const relation = Relation.sql(text, params)
+      const schema = yield* Effect.mapError(real.schema(relation), (error) =>
+        amend(error, { sql: { text: whole, offset: from + originalOffset(error.sql?.offset ?? 0) } }),
+      )
+      return { relation, schema }
+    })
+
+  const createView: Driver["createView"] = (relation, name, replace) =>
+    Effect.map(real.createView(resolved(relation), name, replace), () => {
+      views.add(name.toLowerCase())
+      notes().view(name)
+    })
+
+  /** `USE` and `SET` have calls of their own, so they take effect without being sent as SQL. */
+  const imitate = (text: string): Effect.Effect<unknown, SparkError> | undefined => {
+    const [, key, value] = /^\s*set\s+([\w.]+)\s*=\s*(.*?)[\s;]*$/is.exec(text) ?? []
+    if (key && value !== undefined) return real.setConfig({ [key]: value })
+    const [, name] = /^\s*use\s+(?:(?:database|schema|namespace)\s+)?(\w+|`[^`]+`)[\s;]*$/i.exec(text) ?? []
+    if (!name) return undefined
+    database = partsOf(name)[0]?.toLowerCase() ?? database
+    const use = Relation.make({ case: "catalog", value: { setCurrentDatabase: { dbName: partsOf(name)[0] ?? "" } } })
+    // An earlier component may be the one to create it.
+    return Effect.catchAll(Stream.runDrain(real.rows(use)), () =>
+      Effect.sync(() => notes().unchecked(`The namespace ${name} does not exist yet.`)),
+    )
+  }
+
+  const sql: Driver["sql"] = (text, params) =>
+    Effect.gen(function* () {
+      const { kind, queryAt, view, writes } = SqlText.analyze(text)
+      if (kind === "query") return (yield* query(text, 0, params)).relation
+      const imitated = imitate(text)
+      if (imitated) return yield* Effect.as(imitated, Relation.nothing())
+      const inner = queryAt === undefined ? undefined : yield* query(text, queryAt, params)
+      if (inner && view) yield* createView(inner.relation, view, true)
+      else
+        notes().unchecked(
+          `This command is not sent${inner ? ", but the query in it resolves" : ""}: ${text.trim().replace(/\s+/g, " ").slice(0, 80)}`,
+        )
+      if (inner && writes[0] && /^\s*(create|replace)\b/i.test(text))
+        yield* expect({ table: showParts(writes[0].parts) }, inner.schema)
+      return Relation.nothing()
+    })
+
+  const write = ({ relation, target, mode, format, partitionBy }: WriteRequest) =>
+    Effect.gen(function* () {
+      const rows = yield* real.schema(resolved(relation))
+      const names = (struct: StructType) => struct.fields.map((field) => field.name.toLowerCase())
+      const missing = partitionBy.find((column) => !names(rows).includes(column.toLowerCase()))
+      if (missing)
+        return yield* refused(`partition_by names "${missing}", but the columns are ${names(rows).join(", ")}.`)
+      const position = (name: string) => partitionBy.findIndex((column) => column.toLowerCase() === name.toLowerCase())
+      const schema = { ...rows, fields: rows.fields.toSorted((a, b) => position(a.name) - position(b.name)) }
+      const table =
+        "table" in target && mode !== "overwrite" && !views.has(target.table.toLowerCase()) ? target.table : undefined
+      const existing = table
+        ? yield* real
+            .schema(
+              resolved(
+                Relation.make({ case: "read", value: { namedTable: { unparsedIdentifier: quoteName(table) } } }),
+              ),
+            )
+            .pipe(
+              Effect.catchIf(
+                (error) => error.reason === "NotFound",
+                () => Effect.succeed(undefined),
+              ),
+            )
+        : undefined
+      if (existing && mode === "error")
+        return yield* new SparkError({
+          reason: "AlreadyExists",
+          message: `Table ${table} exists already, and the mode is error.`,
+        })
+      const extra = existing && mode !== "ignore" ? names(schema).filter((name) => !names(existing).includes(name)) : []
+      if (extra.length > 0) return yield* refused(`Table ${table} has no column ${extra.join(", ")}.`)
+      if (!existing) yield* expect(target, schema)
+      notes().write({ target, mode, format, schema })
+      return {}
+    })
+
+  const driver: Driver = {
+    info: real.info,
+    sql,
+    write,
+    createView,
+    rows: (relation) => real.rows(resolved(relation)),
+    schema: (relation) => real.schema(resolved(relation)),
+    explain: (relation, mode) => real.explain(resolved(relation), mode),
+    inputFiles: (relation) => real.inputFiles(resolved(relation)),
+    getConfig: real.getConfig,
+    setConfig: real.setConfig,
+    isSimulated: (location) => futurePath(location) !== undefined,
+    setCached: () => Effect.void,
+    snapshot: (relation) => Effect.succeed(relation),
+    recover: () => Effect.succeed(false),
+    stopSession: () => Effect.void,
+  }
+  return { driver, expect }
+}

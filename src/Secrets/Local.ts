@@ -1,0 +1,27 @@
+/** Secrets in environment variables and in files. */
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { Effect } from "effect"
+import { type Provider, SecretError } from "./Provider.js"
+
+export const env: Provider = (key) =>
+  Effect.suspend(() => {
+    const value = Object.hasOwn(process.env, key) ? process.env[key] : undefined
+    return value === undefined
+      ? new SecretError({ reason: "Missing", message: `The environment variable ${key} is not set.` })
+      : Effect.succeed(value)
+  })
+
+/** `secret://file/run/secrets/db` reads like an absolute path, so that is tried after the relative one. */
+export const file: Provider = (key) =>
+  Effect.suspend(() => {
+    const places = [...new Set([path.resolve(key), path.resolve("/", key)])]
+    const found = places.find((place) => fs.existsSync(place))
+    if (!found) return new SecretError({ reason: "Missing", message: `There is no file ${places.join(" or ")}.` })
+    return Effect.try({
+      // Editors and `echo` end a file with a line break that is no part of the secret.
+      try: () => fs.readFileSync(found, "utf8").replace(/^\ufeff|\r?\n$/g, ""),
+      catch: (cause) =>
+        new SecretError({ reason: "Denied", message: `Cannot read ${found}: ${(cause as Error).message}`, cause }),
+    })
+  })

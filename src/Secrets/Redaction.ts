@@ -1,0 +1,106 @@
+/** The one point through which text passes before it is shown or stored, so that no secret is in it. */
+import { GlobalValue, Predicate, Redacted } from "effect"
+
+export const MASK = "***"
+
+/** Shorter ones would mask ordinary words and numbers. */
+const SHORTEST = 4
+
+/** Process-wide, so that a secret is masked even where no service can be reached, as in a logger. */
+const known = GlobalValue.globalValue("sparkwright/secrets", () => ({
+  values: new Set<string>(),
+  pattern: undefined as RegExp | undefined,
+}))
+
+const SECRET_WORD =
+  /(^|_)(passw(or)?ds?|pwd|passphrase|secret|token|credentials?|auth|authorization|sas|jaas|(api|access|account|private|secret|signing|encryption|license|shared)_?key)(_|$)|password$/
+/** Keys that say where or how a secret is kept. */
+const ABOUT_A_SECRET =
+  /_(prefix|provider|type|mode|mechanism|method|enabled|url|uri|endpoint|path|file|name|id|class|column|seconds|count)$/
+
+/** `api_key` and `fs.s3a.secret.key` are; `merge_keys` and `secret_prefix` are not. */
+export const isSecretKey = (key: string): boolean => {
+  const words = key
+    .replace(/([a-z])([A-Z])/g, "$1_$2")
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, "_")
+  return SECRET_WORD.test(words) && (!ABOUT_A_SECRET.test(words) || words.endsWith("access_key_id"))
+}
+
+/** From now on the value is masked wherever it appears, also escaped for a URL or for JSON. */
+export const register = (secret: string): void => {
+  const forms = [
+    secret,
+    secret.trim(),
+    JSON.stringify(secret).slice(1, -1),
+    encodeURIComponent(Buffer.from(secret).toString()),
+  ]
+  for (const form of forms) if (form.length >= SHORTEST) known.values.add(form)
+  known.pattern = undefined
+}
+
+export const registered = (): ReadonlyArray<string> => [...known.values]
+
+const URL_PASSWORD = /(:\/\/[^\s/:@"']*:)([^\s/"']+)(?=@)/g
+const URL_PARAMETER = /([?;&])([\w.-]+)=([^\s;&"']+)/g
+const ASSIGNMENT = /(?<![\w.-])([\w.-]+)("?\s*[:=]\s*)("(?:[^"\\\n]|\\.)*"?|'[^'\n]*')/g
+const BARE_ASSIGNMENT = /(?<![\w.-])([\w.-]+)=([^\s;&,"')}]+)/g
+const BEARER = /\b(Bearer|Basic) [\w.~+/=-]{12,}/g
+
+const isReference = (value: string): boolean => /^["']?(secret:\/\/|\$\{)/.test(value)
+const hides = (key: string, value: string): boolean =>
+  (isSecretKey(key) || /^(sig|x-amz-signature)$/i.test(key)) && !isReference(value)
+
+export const redact = (text: string): string => {
+  if (known.values.size > 0) {
+    const longestFirst = [...known.values].sort((a, b) => b.length - a.length)
+    known.pattern ??= new RegExp(
+      longestFirst
+        .map((value) => value.replace(/[^\w]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`))
+        .join("|"),
+      "g",
+    )
+  }
+  return (known.pattern ? text.replace(known.pattern, MASK) : text)
+    .replace(URL_PASSWORD, `$1${MASK}`)
+    .replace(URL_PARAMETER, (all, lead, key, value) => (hides(key, value) ? `${lead}${key}=${MASK}` : all))
+    .replace(ASSIGNMENT, (all, key, sign, value) =>
+      hides(key, value) ? `${key}${sign}${value[0]}${MASK}${value[0]}` : all,
+    )
+    .replace(BARE_ASSIGNMENT, (all, key, value) => (hides(key, value) ? `${key}=${MASK}` : all))
+    .replace(BEARER, `$1 ${MASK}`)
+}
+
+/** For a line of a config file, where a value may also stand without quotes. */
+export const redactLine = (line: string): string =>
+  redact(line).replace(/(?<![\w.-])([\w.-]+)("?\s*[:=]\s*)([^\s"'{[,}][^,}#]*)/g, (all, key, sign, value) =>
+    hides(key, value) ? key + sign + MASK : all,
+  )
+
+const isPlain = (value: unknown): value is Record<string, unknown> =>
+  Predicate.isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value))
+
+const walk = (value: unknown, secret: boolean, leaf: (value: string, secret: boolean) => unknown): unknown => {
+  if (Redacted.isRedacted(value)) return leaf(String(Redacted.value(value)), true)
+  if (typeof value === "string") return leaf(value, secret && !isReference(value))
+  if (typeof value === "number" || typeof value === "bigint") return secret ? leaf(String(value), true) : value
+  if (Array.isArray(value)) return value.map((item) => walk(item, secret, leaf))
+  if (!isPlain(value)) return value
+  // In a block such as `auth { type: basic }`, keys that only describe the secret stay readable.
+  const within = (key: string) => isSecretKey(key) || (secret && !ABOUT_A_SECRET.test(`_${key}`))
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, walk(item, within(key), leaf)]))
+}
+
+/** A copy of plain data with its secrets masked. */
+export const redactValue = <A>(value: A): A => walk(value, false, (text, secret) => (secret ? MASK : redact(text))) as A
+
+/** Registers the secrets that are written out in plain data, so that they stay masked when an error echoes them. */
+export const registerWithin = (value: unknown): void => {
+  walk(value, false, (text, secret) => {
+    if (secret && !/^(true|false|none|null)$/i.test(text)) register(text)
+    if (!text.includes(":")) return
+    for (const [, , password = ""] of text.matchAll(URL_PASSWORD)) register(password)
+    for (const [, , key = "", parameter = ""] of text.matchAll(URL_PARAMETER))
+      if (hides(key, parameter)) register(parameter)
+  })
+}

@@ -1,0 +1,106 @@
+/** gRPC calls to one endpoint, as Effects. */
+import {
+  create,
+  type DescMessage,
+  type DescMethod,
+  fromBinary,
+  type MessageInitShape,
+  type MessageShape,
+  toBinary,
+} from "@bufbuild/protobuf"
+import * as grpc from "@grpc/grpc-js"
+import { Effect, Redacted, type Scope } from "effect"
+import { type Endpoint, isLoopback } from "./ConnectString.js"
+import { type Failure, failureOf } from "./Failure.js"
+
+type Method<I, O> = DescMethod & { readonly input: I; readonly output: O }
+
+export interface ResponseStream<A> {
+  /** The next response, or `undefined` when the server has closed the stream. */
+  readonly next: Effect.Effect<A | undefined, Failure>
+  readonly cancel: () => void
+}
+
+export interface Channel {
+  readonly unary: <I extends DescMessage, O extends DescMessage>(
+    method: Method<I, O>,
+    request: MessageInitShape<I>,
+  ) => Effect.Effect<MessageShape<O>, Failure>
+  readonly stream: <I extends DescMessage, O extends DescMessage>(
+    method: Method<I, O>,
+    request: MessageInitShape<I>,
+  ) => ResponseStream<MessageShape<O>>
+  /** Whether a connection stands within the given time. */
+  readonly ready: (millis: number) => Effect.Effect<boolean>
+}
+
+const MAX_MESSAGE = 128 << 20
+
+const wire = <I extends DescMessage, O extends DescMessage>(method: Method<I, O>) =>
+  [
+    `/${method.parent.typeName}/${method.name}`,
+    (request: MessageInitShape<I>) => Buffer.from(toBinary<I>(method.input, create<I>(method.input, request))),
+    (bytes: Buffer) => fromBinary<O>(method.output, bytes, { recursionLimit: 2048 }),
+  ] as const
+
+export const make = (endpoint: Endpoint): Effect.Effect<Channel, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const client = yield* Effect.acquireRelease(
+      Effect.sync(
+        () =>
+          new grpc.Client(
+            `${endpoint.host}:${endpoint.port}`,
+            endpoint.tls ? grpc.credentials.createSsl() : grpc.credentials.createInsecure(),
+            {
+              "grpc.max_receive_message_length": endpoint.maxMessageSize ?? MAX_MESSAGE,
+              "grpc.max_send_message_length": endpoint.maxMessageSize ?? MAX_MESSAGE,
+              "grpc.enable_http_proxy": isLoopback(endpoint.host) ? 0 : 1,
+              // grpc-js would resend a call by itself; only we know which calls may be repeated.
+              "grpc.enable_retries": 0,
+              "grpc.initial_reconnect_backoff_ms": 100,
+              "grpc.max_reconnect_backoff_ms": 2000,
+              // Finds a connection that died silently. Servers drop clients that ping more often than every 5 minutes.
+              "grpc.keepalive_time_ms": 330_000,
+              "grpc.use_local_subchannel_pool": 1,
+              "grpc.service_config_disable_resolution": 1,
+              "grpc.enable_channelz": 0,
+            },
+          ),
+      ),
+      (client) => Effect.sync(() => client.close()),
+    )
+    const headers = () => {
+      const metadata = new grpc.Metadata()
+      for (const [key, value] of endpoint.headers ? Redacted.value(endpoint.headers) : []) {
+        metadata.set(key, key.endsWith("-bin") ? Buffer.from(value) : value)
+      }
+      if (endpoint.token) metadata.set("authorization", `Bearer ${Redacted.value(endpoint.token)}`)
+      return metadata
+    }
+    return {
+      unary: <I extends DescMessage, O extends DescMessage>(method: Method<I, O>, request: MessageInitShape<I>) =>
+        Effect.async<MessageShape<O>, Failure>((resume) => {
+          const call = client.makeUnaryRequest(...wire<I, O>(method), request, headers(), (error, response) =>
+            resume(error || !response ? Effect.fail(failureOf(error)) : Effect.succeed(response)),
+          )
+          return Effect.sync(() => call.cancel())
+        }),
+      stream: (method, request) => {
+        const call = client.makeServerStreamRequest(...wire(method), request, headers())
+        // The status may arrive while nobody is reading, and must not be lost or thrown then.
+        let error: unknown
+        call.on("error", (cause) => {
+          error ??= cause
+        })
+        const responses = call[Symbol.asyncIterator]()
+        const next = async () => {
+          const result = error ? undefined : await responses.next()
+          if (!result || (result.done && error)) throw error
+          return result.value
+        }
+        return { next: Effect.tryPromise({ try: next, catch: failureOf }), cancel: () => call.cancel() }
+      },
+      ready: (millis) =>
+        Effect.async((resume) => client.waitForReady(Date.now() + millis, (error) => resume(Effect.succeed(!error)))),
+    }
+  })

@@ -1,0 +1,197 @@
+/** The driver's primitives over Spark Connect. Its `write` is Spark's own, with no staging. */
+import type { MessageInitShape } from "@bufbuild/protobuf"
+import { Chunk, Effect, type Scope, Stream } from "effect"
+import { fn } from "../Column.js"
+import type { Driver, EngineInfo, ExplainMode, WriteRequest } from "../Driver.js"
+import { quoteName } from "../Names.js"
+import * as Options from "../Options.js"
+import { within } from "../RealTime.js"
+import * as Relation from "../Relation.js"
+import { refused } from "../SparkError.js"
+import * as SqlText from "../SqlText.js"
+import { type Connection, rpc } from "./Connection.js"
+import { execute } from "./Execute.js"
+import * as Proto from "./spark_connect_pb.js"
+import { structFromProto } from "./Types.js"
+
+const EXPLAIN: Readonly<Record<ExplainMode, Proto.ExplainMode>> = {
+  simple: Proto.ExplainMode.SIMPLE,
+  extended: Proto.ExplainMode.EXTENDED,
+  codegen: Proto.ExplainMode.CODEGEN,
+  cost: Proto.ExplainMode.COST,
+  formatted: Proto.ExplainMode.FORMATTED,
+}
+
+const SAVE_MODES: Readonly<Record<WriteRequest["mode"], Proto.SaveMode>> = {
+  overwrite: Proto.SaveMode.OVERWRITE,
+  overwrite_partitions: Proto.SaveMode.OVERWRITE,
+  append: Proto.SaveMode.APPEND,
+  merge: Proto.SaveMode.ERROR_IF_EXISTS,
+  error: Proto.SaveMode.ERROR_IF_EXISTS,
+  ignore: Proto.SaveMode.IGNORE,
+}
+
+type Command = MessageInitShape<typeof Proto.CommandSchema>
+
+let observations = 0
+
+export const make = (
+  connection: Connection,
+  info: Omit<EngineInfo, "version" | "sessionId">,
+): Effect.Effect<Driver, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { channel } = connection
+    type Question = Omit<MessageInitShape<typeof Proto.AnalyzePlanRequestSchema>, "$typeName" | "$unknown">
+    const analyze = (question: Question, sql?: string) =>
+      connection.ask((identity) => channel.unary(rpc.analyzePlan, { ...question, ...identity }), sql)
+    const configure = (operation: MessageInitShape<typeof Proto.ConfigOperationSchema>) =>
+      connection.ask((identity) => channel.unary(rpc.config, { ...identity, operation }))
+    const run = (command: Command, changesData: boolean, sql?: string) =>
+      Effect.map(Stream.runCollect(execute(connection, { plan: { command }, changesData, sql })), Chunk.toReadonlyArray)
+
+    // A server's cache is shared by its sessions and outlives them, and would hide changed files from later ones.
+    const cached = new Set<Proto.Relation>()
+    yield* Effect.addFinalizer(() =>
+      Effect.ignore(
+        within(
+          Effect.forEach(cached, (relation) => Effect.ignore(analyze({ unpersist: { relation } }))),
+          "5 seconds",
+        ),
+      ),
+    )
+
+    return {
+      info: { ...info, version: connection.version, sessionId: connection.identity().sessionId },
+
+      sql: (text, params) =>
+        Effect.gen(function* () {
+          const input = yield* Effect.try({
+            try: () => Relation.sql(text, params),
+            catch: (cause) => refused((cause as Error).message, cause),
+          })
+          const { args, posArgs } = input.relType.value as Proto.Sql
+          const statement = SqlText.analyze(text)
+          // Spark 3 reads the first three fields, and Spark 4 the last.
+          const responses = yield* run(
+            { sqlCommand: { sql: text, args, posArgs, input } },
+            SqlText.changesData(statement),
+            text,
+          )
+          const relation = responses.find((response) => response.sqlCommandResult)?.sqlCommandResult?.relation
+          // Running a command's text again would repeat it.
+          if (!relation) return statement.kind === "query" ? input : Relation.nothing()
+          return { ...relation, common: input.common }
+        }),
+
+      rows: (relation) =>
+        Stream.flatMap(
+          Effect.promise(() => import("./Arrow.js")),
+          ({ decodeBatch }) =>
+            execute(connection, { plan: { root: relation }, changesData: false }).pipe(
+              Stream.mapEffect(({ arrowBatch }) =>
+                Effect.try({
+                  try: () => Chunk.unsafeFromArray(arrowBatch ? decodeBatch(arrowBatch.data) : []),
+                  catch: (cause) => refused((cause as Error).message, cause),
+                }),
+              ),
+              Stream.flattenChunks,
+            ),
+        ),
+
+      schema: (root) =>
+        Effect.map(
+          analyze({ schema: { plan: { root } } }, root.relType.case === "sql" ? root.relType.value.query : undefined),
+          (response) => structFromProto(response.schema?.schema),
+        ),
+
+      explain: (root, mode) =>
+        Effect.map(
+          analyze({ explain: { plan: { root }, explainMode: EXPLAIN[mode] } }),
+          (response) => response.explain?.explainString ?? "",
+        ),
+
+      createView: (input, name, replace) =>
+        Effect.asVoid(run({ createDataframeView: { input, name: quoteName(name), replace } }, false)),
+
+      setCached: (relation, keep) =>
+        Effect.suspend(() => {
+          if (keep) cached.add(relation)
+          else cached.delete(relation)
+          return Effect.asVoid(analyze(keep ? { persist: { relation } } : { unpersist: { relation } }))
+        }),
+
+      write: ({ relation, target, mode, format, options, partitionBy }) =>
+        Effect.gen(function* () {
+          const name = `sparkwright_rows_${++observations}`
+          const input = Relation.make({
+            case: "collectMetrics",
+            value: { input: relation, name, metrics: [fn("count", 1).alias("rows").expression] },
+          })
+          const writeOperation = {
+            input,
+            source: format,
+            mode: SAVE_MODES[mode],
+            partitioningColumns: [...partitionBy],
+            options: Options.merge(
+              options,
+              mode === "overwrite_partitions" ? { partitionOverwriteMode: "dynamic" } : {},
+            ),
+            ...("path" in target
+              ? target
+              : { table: { tableName: quoteName(target.table), saveMethod: Proto.TableSaveMethod.SAVE_AS_TABLE } }),
+          }
+          const responses = yield* run({ writeOperation }, true)
+          const count = responses
+            .flatMap((response) => response.observedMetrics)
+            .findLast((metrics) => metrics.name === name)?.values[0]?.literalType
+          return count?.case === "long" ? { rows_written: Number(count.value) } : {}
+        }),
+
+      recover: () => Effect.succeed(false),
+
+      snapshot: (relation) =>
+        Effect.acquireRelease(
+          Effect.interruptible(run({ checkpointCommand: { relation, local: true, eager: true } }, false)).pipe(
+            Effect.map(
+              (responses) =>
+                responses.find((response) => response.checkpointCommandResult)?.checkpointCommandResult?.relation,
+            ),
+          ),
+          (relation) =>
+            Effect.ignore(within(run({ removeCachedRemoteRelationCommand: { relation } }, false), "5 seconds")),
+        ).pipe(
+          Effect.map((kept) =>
+            Relation.make({ case: "cachedRemoteRelation", value: { relationId: kept?.relationId ?? "" } }),
+          ),
+        ),
+
+      inputFiles: (root) =>
+        Effect.map(analyze({ inputFiles: { plan: { root } } }), (response) => response.inputFiles?.files ?? []),
+
+      stopSession: (sessionId) =>
+        Effect.suspend(() => {
+          const { userContext, clientType } = connection.identity()
+          const other = { sessionId, userContext, clientType }
+          const interrupt = channel.unary(rpc.interrupt, { ...other, interruptType: Proto.InterruptType.ALL })
+          return Effect.ignore(
+            within(Effect.zipRight(interrupt, channel.unary(rpc.releaseSession, other)), "30 seconds"),
+          )
+        }),
+
+      getConfig: (key) =>
+        configure({ get: { keys: [key] } }).pipe(
+          // Only `get` knows the defaults, and only `getOption` takes an unknown key.
+          Effect.catchIf(
+            (error) => error.reason === "Execution",
+            () => configure({ getOption: { keys: [key] } }),
+          ),
+          Effect.map((response) => response.pairs[0]?.value),
+        ),
+
+      setConfig: (settings) =>
+        Effect.flatMap(
+          configure({ set: { pairs: Object.entries(settings).map(([key, value]) => ({ key, value })) } }),
+          ({ warnings }) => Effect.forEach(warnings, (warning) => Effect.logWarning(warning), { discard: true }),
+        ),
+    }
+  })

@@ -1,0 +1,138 @@
+/** Failed gRPC calls, and the one place where the server's codes become a `SparkError`. */
+import { fromBinary } from "@bufbuild/protobuf"
+import { type ServiceError, status } from "@grpc/grpc-js"
+import { Either } from "effect"
+import { SparkError, type SparkErrorReason } from "../SparkError.js"
+import {
+  ErrorInfoSchema,
+  type FetchErrorDetailsResponse,
+  RetryInfoSchema,
+  type ServerError,
+  StatusSchema,
+} from "./spark_connect_pb.js"
+
+export interface Failure {
+  readonly code: status
+  readonly message: string
+  readonly errorClass: string | undefined
+  /** The `ErrorInfo` of the status trailer. */
+  readonly info: Readonly<Record<string, string>>
+  /** The call did not get through or was cut off, so another may succeed. */
+  readonly transient: boolean
+  /** The call was turned away before Spark looked at its plan. */
+  readonly rejected: boolean
+  /** How long the server asked us to wait. */
+  readonly retryAfterMillis: number
+}
+
+const CUT_OFF = /RST_STREAM|Call cancelled|Connection dropped|ECONNRESET|EPIPE|GOAWAY|Premature close/i
+const REJECTIONS = [status.UNAUTHENTICATED, status.PERMISSION_DENIED, status.UNIMPLEMENTED, status.INVALID_ARGUMENT]
+const classIn = (message: string): string | undefined => /^\[([A-Z_][\w.]+)\]/.exec(message)?.[1]
+
+export const failureOf = (cause: unknown): Failure => {
+  const { code = status.UNKNOWN, details, message: text, metadata } = (cause ?? {}) as Partial<ServiceError>
+  const [trailer] = metadata?.get("grpc-status-details-bin") ?? []
+  const all = Either.getOrElse(
+    Either.try(() => (Buffer.isBuffer(trailer) ? fromBinary(StatusSchema, trailer).details : [])),
+    () => [],
+  )
+  const detail = (name: string) => all.find(({ typeUrl }) => typeUrl.endsWith(`/google.rpc.${name}`))?.value
+  const [errorInfo, retryInfo] = [detail("ErrorInfo"), detail("RetryInfo")]
+  const info = errorInfo ? fromBinary(ErrorInfoSchema, errorInfo).metadata : {}
+  const delay = retryInfo && fromBinary(RetryInfoSchema, retryInfo).retryDelay
+  const message = details ?? text ?? "The call failed."
+  const errorClass = info.errorClass ?? classIn(message)
+  const transient =
+    code === status.UNAVAILABLE ||
+    retryInfo !== undefined ||
+    errorClass === "INVALID_CURSOR.DISCONNECTED" ||
+    (!errorInfo && !errorClass && CUT_OFF.test(message))
+  return {
+    code,
+    message,
+    errorClass,
+    info,
+    transient,
+    rejected: REJECTIONS.includes(code),
+    retryAfterMillis: delay ? Number(delay.seconds) * 1000 + delay.nanos / 1e6 : 0,
+  }
+}
+
+/** The server does not know the operation that we asked about. */
+export const isForgotten = ({ errorClass }: Failure): boolean =>
+  /^INVALID_HANDLE\.(OPERATION|SESSION)_NOT_FOUND$/.test(errorClass ?? "")
+
+const BY_CLASS: ReadonlyArray<readonly [RegExp, SparkErrorReason]> = [
+  [/^INVALID_HANDLE\.SESSION_/, "SessionLost"],
+  [/^OPERATION_CANCELED|^SPARK_JOB_CANCELLED/, "Cancelled"],
+  [/^(TABLE_OR_VIEW|PATH|SCHEMA|VIEW|DELTA_TABLE)_NOT_FOUND|^DELTA_PATH_DOES_NOT_EXIST/, "NotFound"],
+  [/^(TABLE_OR_VIEW|TEMP_TABLE_OR_VIEW|PATH|SCHEMA|LOCATION)_ALREADY_EXISTS|^DELTA_PATH_EXISTS/, "AlreadyExists"],
+  // Spark calls these analysis errors, though they are about files or services that may yet appear.
+  [/^UNABLE_TO_INFER_SCHEMA|^FAILED_JDBC/, "Execution"],
+]
+
+const reasonOf = (failure: Failure, javaClasses: ReadonlyArray<string>): SparkErrorReason => {
+  if (failure.transient) return "Unavailable"
+  if (failure.code === status.UNAUTHENTICATED || failure.code === status.PERMISSION_DENIED) return "Unauthenticated"
+  const known = BY_CLASS.find(([pattern]) => pattern.test(failure.errorClass ?? ""))
+  if (known) return known[1]
+  if (javaClasses.some((name) => name.endsWith(".ParseException"))) return "Syntax"
+  // Without a class, an AnalysisException wraps a failure of the metastore.
+  return failure.errorClass && javaClasses.some((name) => name.endsWith(".AnalysisException"))
+    ? "Analysis"
+    : "Execution"
+}
+
+/** Without the query plan, the echo of the statement and the Java stack, which bury the sentence that matters. */
+const brief = (message: string): string =>
+  message
+    .replace(/;\n\s*['!]?[A-Z][^\n]*(\n.*)?$/s, "")
+    .replace(/\n+(== SQL ==\n|\tat |Driver stacktrace:|JVM stacktrace:).*$/s, "")
+    .trim()
+
+const offsetIn = (sql: string, message: string, error: ServerError | undefined): number => {
+  const [, line, column] = /\bline (\d+),? pos (\d+)/.exec(message) ?? []
+  const context = error?.sparkThrowable?.queryContexts[0]
+  if (!line)
+    return context && sql.startsWith(context.fragment, context.startIndex)
+      ? context.startIndex
+      : Math.max(0, sql.search(/\S/))
+  const before = sql.split("\n").slice(0, Number(line) - 1)
+  return Math.min(sql.length, before.reduce((sum, text) => sum + text.length + 1, 0) + Number(column))
+}
+
+export const toSparkError = (
+  failure: Failure,
+  { details, sql }: { details?: FetchErrorDetailsResponse | undefined; sql?: string | undefined },
+): SparkError => {
+  const chain: Array<ServerError> = []
+  for (
+    let error = details?.errors[details.rootErrorIdx ?? -1];
+    error && !chain.includes(error);
+    error = details?.errors[error.causeIdx ?? -1]
+  ) {
+    chain.push(error)
+  }
+  const [top] = chain
+  const ownClasses =
+    top?.errorTypeHierarchy ??
+    Either.getOrElse(
+      Either.try((): Array<string> => JSON.parse(failure.info.classes ?? "[]")),
+      () => [],
+    )
+  const whole = top?.message ?? failure.message
+  const root = chain.length > 1 ? chain.at(-1) : undefined
+  const cause =
+    root && !brief(whole).includes(brief(root.message))
+      ? `\nCaused by ${root.errorTypeHierarchy[0]}: ${brief(root.message)}`
+      : ""
+  return new SparkError({
+    reason: reasonOf(failure, ownClasses),
+    message: brief(whole) + cause,
+    errorClass: failure.errorClass,
+    sqlState: failure.info.sqlState,
+    causeClasses: chain.slice(1).flatMap((error) => error.sparkThrowable?.errorClass ?? []),
+    javaClasses: [...new Set([...ownClasses, ...chain.flatMap((error) => error.errorTypeHierarchy)])],
+    sql: sql === undefined ? undefined : { text: sql, offset: offsetIn(sql, whole, top) },
+  })
+}

@@ -1,0 +1,98 @@
+/** Describes a write, step by step. Each step returns a new writer. */
+import type { Effect } from "effect"
+import type { Relation } from "./Connect/spark_connect_pb.js"
+import {
+  type Driver,
+  WRITE_MODES,
+  type WriteMode,
+  type WriteResult,
+  type WriteSpec,
+  type WriteTarget,
+} from "./Driver.js"
+import * as Options from "./Options.js"
+import { writeOnce } from "./Publish/Once.js"
+import { refused, type SparkError } from "./SparkError.js"
+
+type Draft = Omit<WriteSpec, "target">
+
+export class DataFrameWriter {
+  readonly #driver: Driver
+  readonly #draft: Draft
+
+  private constructor(driver: Driver, draft: Draft) {
+    this.#driver = driver
+    this.#draft = draft
+  }
+
+  /** @internal */
+  static of(driver: Driver, relation: Relation): DataFrameWriter {
+    return new DataFrameWriter(driver, {
+      relation,
+      mode: "error",
+      format: undefined,
+      options: {},
+      partitionBy: [],
+      mergeKeys: [],
+      safe: true,
+      singleFile: false,
+      byteOrderMark: false,
+    })
+  }
+
+  #with(changes: Partial<Draft>): DataFrameWriter {
+    return new DataFrameWriter(this.#driver, { ...this.#draft, ...changes })
+  }
+
+  /** What to do if the target exists. The default is `error`. */
+  mode(mode: WriteMode): DataFrameWriter {
+    return this.#with({ mode })
+  }
+
+  format(format: string): DataFrameWriter {
+    return this.#with({ format })
+  }
+
+  option(key: string, value: Options.OptionValue): DataFrameWriter {
+    return this.options({ [key]: value })
+  }
+
+  options(options: Options.Options): DataFrameWriter {
+    return this.#with({ options: Options.merge(this.#draft.options, options) })
+  }
+
+  partitionBy(...partitionBy: ReadonlyArray<string>): DataFrameWriter {
+    return this.#with({ partitionBy })
+  }
+
+  /** `false` skips staging, so that a failed overwrite destroys the old data, as on plain Spark. */
+  safe(safe: boolean): DataFrameWriter {
+    return this.#with({ safe })
+  }
+
+  #to(target: WriteTarget): Effect.Effect<WriteResult, SparkError> {
+    const { mode } = this.#draft
+    if (!WRITE_MODES.includes(mode))
+      return refused(`"${mode}" is not a write mode. Use one of ${WRITE_MODES.join(", ")}.`)
+    return writeOnce(this.#driver, { ...this.#draft, target })
+  }
+
+  save(path: string): Effect.Effect<WriteResult, SparkError> {
+    return this.#to({ path })
+  }
+
+  saveAsTable(table: string): Effect.Effect<WriteResult, SparkError> {
+    return this.#to({ table })
+  }
+
+  csv(path: string, options: Options.Options = {}): Effect.Effect<WriteResult, SparkError> {
+    return this.format("csv").options(options).save(path)
+  }
+
+  json(path: string, options: Options.Options = {}): Effect.Effect<WriteResult, SparkError> {
+    return this.format("json").options(options).save(path)
+  }
+
+  parquet(path: string, options: Options.Options = {}): Effect.Effect<WriteResult, SparkError> {
+    return this.format("parquet").options(options).save(path)
+  }
+}

@@ -1,0 +1,86 @@
+/** The few primitives that a session needs from an engine. A server, the mock and `plan` each provide them. */
+import type { Effect, Scope, Stream } from "effect"
+import type { StructType } from "../Schema/DataType.js"
+import type { Relation } from "./Connect/spark_connect_pb.js"
+import type { LiteralValue } from "./Literal.js"
+import type { Entry, WriteProgress } from "./Publish/Ledger.js"
+import type { SparkError } from "./SparkError.js"
+
+/**
+ * A row by column name. Values are exact: a long is a `bigint`, and a decimal, date or timestamp is text
+ * (`"12.50"`, `"2025-03-15"`, `"2025-03-15T08:00:00.000001Z"`).
+ */
+export type Row = Readonly<Record<string, unknown>>
+
+/** Values for `:name` markers, or a list of them for `?` markers. */
+export type SqlParams = Readonly<Record<string, LiteralValue>> | ReadonlyArray<LiteralValue>
+
+export type ExplainMode = "simple" | "extended" | "codegen" | "cost" | "formatted"
+
+export const WRITE_MODES = ["overwrite", "append", "error", "ignore", "overwrite_partitions", "merge"] as const
+export type WriteMode = (typeof WRITE_MODES)[number]
+
+export type WriteTarget = { readonly path: string } | { readonly table: string }
+
+export interface WriteSpec {
+  readonly relation: Relation
+  readonly target: WriteTarget
+  readonly mode: WriteMode
+  readonly format: string | undefined
+  readonly options: Readonly<Record<string, string>>
+  readonly partitionBy: ReadonlyArray<string>
+  readonly mergeKeys: ReadonlyArray<string>
+  /** Without it the write goes straight to the target, as on plain Spark. */
+  readonly safe: boolean
+  /** Write one local file of this name instead of a folder of parts. */
+  readonly singleFile: boolean
+  /** Start each local CSV file with a byte-order mark. */
+  readonly byteOrderMark: boolean
+}
+
+export interface WriteRequest extends WriteSpec {
+  readonly entry: Entry
+  /** Where to stage for a target that only the server can reach. */
+  readonly stagingPath: string | undefined
+}
+
+export interface WriteResult {
+  /** Absent if the engine does not tell. */
+  readonly rows_written?: number
+}
+
+export interface EngineInfo {
+  readonly engine: "spark" | "sail"
+  readonly version: string
+  /** Whether a plain path names the same file for Spark as for this process. */
+  readonly sharesFiles: boolean
+  /** Whether the catalog is the one that we keep in the working directory. */
+  readonly localCatalog: boolean
+  readonly sessionId: string
+}
+
+export interface Driver {
+  readonly info: EngineInfo
+  /** Runs a command, or checks a query, and gives the relation that holds its rows. */
+  readonly sql: (text: string, params?: SqlParams) => Effect.Effect<Relation, SparkError>
+  readonly rows: (relation: Relation) => Stream.Stream<Row, SparkError>
+  readonly schema: (relation: Relation) => Effect.Effect<StructType, SparkError>
+  readonly explain: (relation: Relation, mode: ExplainMode) => Effect.Effect<string, SparkError>
+  readonly createView: (relation: Relation, name: string, replace: boolean) => Effect.Effect<void, SparkError>
+  readonly setCached: (relation: Relation, cached: boolean) => Effect.Effect<void, SparkError>
+  readonly write: (request: WriteRequest) => Effect.Effect<WriteResult, SparkError>
+  /** Mends what a killed run left of a target. Given how far a write had come, tells whether it is in place. */
+  readonly recover: (target: WriteTarget, progress?: WriteProgress) => Effect.Effect<boolean, SparkError>
+  /** Computes the rows once. Unlike a cache, the result can never be computed again, and so can never differ. */
+  readonly snapshot: (
+    relation: Relation,
+    stagingPath: string | undefined,
+  ) => Effect.Effect<Relation, SparkError, Scope.Scope>
+  readonly inputFiles: (relation: Relation) => Effect.Effect<ReadonlyArray<string>, SparkError>
+  /** Stops all that another session of this user still runs on the server. */
+  readonly stopSession: (sessionId: string) => Effect.Effect<void>
+  /** Whether a path has no real files behind it: on the mock, or in a plan that has yet to write it. */
+  readonly isSimulated?: (path: string) => boolean
+  readonly getConfig: (key: string) => Effect.Effect<string | undefined, SparkError>
+  readonly setConfig: (settings: Readonly<Record<string, string>>) => Effect.Effect<void, SparkError>
+}

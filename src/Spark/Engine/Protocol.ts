@@ -1,0 +1,96 @@
+/**
+ * What a run and the keeper of a local engine say to each other: lines of JSON over a loopback socket.
+ * A lease is an open connection, so it ends with its process, however that ends.
+ */
+import type { Socket } from "node:net"
+import * as path from "node:path"
+import { createInterface } from "node:readline"
+
+/** Where an engine is to live. */
+export interface Slot {
+  readonly folder: string
+  readonly port: number
+  readonly token: string
+}
+
+export interface Launch {
+  readonly title: string
+  readonly argv: ReadonlyArray<string>
+  readonly env: NodeJS.ProcessEnv
+  /** Files to delete once the engine has read them. */
+  readonly temporary: ReadonlyArray<string>
+}
+
+/** What the keeper reads from its standard input. */
+export interface Orders extends Slot, Launch {
+  readonly fingerprint: string
+  /** To mask in the engine's log. */
+  readonly secrets: ReadonlyArray<string>
+}
+
+/** The file through which runs find the keeper. It holds the token, so only its owner can read it. */
+export interface State {
+  readonly format: 1
+  readonly pid: number
+  readonly port: number
+  readonly token: string
+  /** The keeper greets with it, so that the token never goes to a stranger who has since taken the port. */
+  readonly id: string
+}
+
+/** Spark knows a session by its user and its id, and the keeper must find those of killed runs. */
+export const LOCAL_USER = "sparkwright"
+
+export const stateFile = (folder: string): string => path.join(folder, "state.json")
+/** Emptied when an engine starts and when it ends. */
+export const scratchOf = (folder: string): string => path.join(folder, "scratch")
+export const logFile = (folder: string): string => path.join(folder, "engine.log")
+
+export interface Status {
+  readonly engine: string
+  readonly state: "starting" | "running" | "stopping"
+  readonly pid: number | undefined
+  /** Where it listens, on 127.0.0.1. */
+  readonly port: number
+  readonly leases: number
+  readonly started_at: string
+  /** When it will stop if no run comes. */
+  readonly stops_at?: string | undefined
+  readonly log: string
+}
+
+export type Request =
+  | {
+      readonly op: "lease"
+      readonly token: string
+      readonly fingerprint: string
+      readonly session: string
+      readonly keepWarmSeconds: number
+      readonly secrets: ReadonlyArray<string>
+    }
+  | { readonly op: "release" | "status" | "stop"; readonly token: string }
+
+export type Reply =
+  | { readonly is: "hello"; readonly id: string }
+  | { readonly is: "ready"; readonly port: number }
+  /** The engine has other settings, or is stopping. The connection closes when it has stopped. */
+  | { readonly is: "busy"; readonly leases: number }
+  | { readonly is: "status"; readonly status: Status }
+
+export const send = (socket: Socket, message: Request | Reply): void => {
+  if (socket.writable) socket.write(`${JSON.stringify(message)}\n`)
+}
+
+/** Anything that is not one of our messages ends the connection. */
+export const onMessage = <A>(socket: Socket, handle: (message: A) => void): void => {
+  socket.setNoDelay(true).on("error", () => socket.destroy())
+  createInterface({ input: socket })
+    .on("error", () => socket.destroy())
+    .on("line", (line) => {
+      try {
+        handle(JSON.parse(line))
+      } catch {
+        socket.destroy()
+      }
+    })
+}

@@ -1,0 +1,25 @@
+/** Picks from an engine's log the lines that say why it ended. */
+import * as fs from "node:fs"
+
+const TAIL_BYTES = 256 << 10
+const NOISE = /^\s*(at |\.\.\. \d+ more|$)| INFO |^WARNING: Using incubator|NativeCodeLoader|log4j|log level/
+
+const tail = (file: string): string => {
+  try {
+    const { size } = fs.statSync(file)
+    const bytes = Buffer.alloc(Math.min(size, TAIL_BYTES))
+    const descriptor = fs.openSync(file, "r")
+    fs.readSync(descriptor, bytes, 0, bytes.length, size - bytes.length)
+    fs.closeSync(descriptor)
+    return bytes.toString()
+  } catch {
+    return ""
+  }
+}
+
+export const linesThatMatter = (log: string): string => {
+  const lines = [...new Set(tail(log).split("\n"))].filter((line) => !NOISE.test(line))
+  const errors = lines.filter((line) => /Exception|Error|ERROR|Caused by/.test(line))
+  const shown = lines.length > 8 && errors.length > 0 ? errors : lines
+  return [...shown.slice(-8).map((line) => `  ${line.trim().slice(0, 400)}`), `The whole log is in ${log}`].join("\n")
+}

@@ -1,0 +1,20 @@
+/** Names of tables and views. */
+import { quote } from "../Schema/DataType.js"
+
+/** The parts of `catalog.db.table`. Backticks keep a dot inside a part. */
+export const partsOf = (name: string): Array<string> =>
+  Array.from(name.matchAll(/(?:^|\.)\s*(?:`((?:[^`]|``)*)`\s*(?=\.|$)|([^.]*))/g), ([, quoted, plain]) =>
+    quoted === undefined ? (plain ?? "").trim() : quoted.replaceAll("``", "`"),
+  )
+
+export const quoteParts = (parts: ReadonlyArray<string>): string => parts.map(quote).join(".")
+
+/** A name that is safe to put into SQL, whatever it holds. */
+export const quoteName = (name: string): string => quoteParts(partsOf(name))
+
+/** Parts as a person would write them: quoted only where they must be. */
+export const showParts = (parts: ReadonlyArray<string>): string =>
+  parts.map((part) => (/^\w+$/.test(part) ? part : quote(part))).join(".")
+
+/** Text as a SQL literal, for the statements in which Spark takes no parameters. */
+export const quoteText = (text: string): string => `'${text.replace(/[\\'$]/g, "\\$&")}'`

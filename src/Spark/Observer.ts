@@ -1,0 +1,22 @@
+/** What Spark operations tell the code around them. The runner listens for each attempt of a component. */
+import { Context, Effect } from "effect"
+
+export interface Progress {
+  readonly tasks: number
+  readonly completed_tasks: number
+}
+
+export interface Listener {
+  readonly progress: (progress: Progress) => Effect.Effect<void>
+  /** An operation was interrupted, and the server did not say that it stopped the work. */
+  readonly mayStillRun: Effect.Effect<void>
+  readonly madeView: (name: string) => Effect.Effect<void>
+}
+
+export class Observer extends Context.Reference<Observer>()("sparkwright/Observer", {
+  defaultValue: (): Listener => ({
+    progress: () => Effect.void,
+    mayStillRun: Effect.logWarning("Spark did not confirm that it stopped the job, so it may still be running."),
+    madeView: () => Effect.void,
+  }),
+}) {}

@@ -1,0 +1,127 @@
+/** Chooses how to publish to each kind of target, so that a write that fails or is killed loses no data. */
+import { Effect } from "effect"
+import type { Driver, WriteRequest, WriteResult, WriteTarget } from "../Driver.js"
+import { partsOf, quoteParts, showParts } from "../Names.js"
+import { localPath } from "../Paths.js"
+import { refused, type SparkError } from "../SparkError.js"
+import * as SqlText from "../SqlText.js"
+import * as Catalog from "./Catalog.js"
+import * as Direct from "./Direct.js"
+import { onFiles, protectedWithin } from "./Files.js"
+import * as LocalPath from "./LocalPath.js"
+import { isWitnessed } from "./Moves.js"
+import { describe } from "./Once.js"
+import * as Pending from "./Pending.js"
+import * as RemotePath from "./RemotePath.js"
+import { snapshot } from "./Snapshot.js"
+import { harmless, writeAside } from "./Staging.js"
+import * as Table from "./Table.js"
+import * as TableJob from "./TableJob.js"
+
+/** Formats that are nothing but files in a folder. */
+const FILE_FORMATS = ["csv", "json", "parquet", "orc", "avro", "text", "xml", "hive"]
+
+const ALL_PERMITS = 1 << 20
+
+export const publishing = (driver: Driver): Driver => {
+  const commands = Effect.unsafeMakeSemaphore(ALL_PERMITS)
+  const alone: TableJob.Alone = commands.withPermits(ALL_PERMITS)
+  const here = (location: string) => (driver.info.sharesFiles ? localPath(location) : undefined)
+  const formatOf = ({ format }: WriteRequest) =>
+    format === undefined
+      ? Effect.map(driver.getConfig("spark.sql.sources.default"), (name) => name?.toLowerCase() ?? "parquet")
+      : Effect.succeed(format.toLowerCase())
+
+  /** Holds the target for the scope, and concludes what an earlier run left pending on it. */
+  const takeOver = (target: WriteTarget) =>
+    Effect.gen(function* () {
+      yield* Pending.hold(target)
+      const pending = yield* Pending.read(target)
+      if (!pending) return
+      if (pending.decided) yield* Effect.logWarning(`An earlier write to ${describe(target)} was cut off. Mending it.`)
+      const { job } = pending
+      yield* Effect.uninterruptible(
+        job.kind === "table"
+          ? TableJob.conclude(driver, alone, pending, job)
+          : RemotePath.conclude(driver, pending, job, describe(target)),
+      )
+    })
+
+  const toPath = (request: WriteRequest, given: string): Effect.Effect<WriteResult, SparkError> =>
+    Effect.gen(function* () {
+      const { mode, entry } = request
+      if (given.trim() === "") return yield* refused("The path to write to is empty.")
+      const local = here(given)
+      const location = local ?? given.replace(/(?<=[^/])\/+$/, "")
+      const format = yield* formatOf(request)
+      // A server with other files than ours most likely has the same kind of folders under these names.
+      const plain = localPath(given)
+      const guarded =
+        mode === "overwrite" && plain !== undefined && (yield* onFiles(given, () => protectedWithin(plain)))
+      if (guarded) return yield* refused(`Refusing to overwrite ${given}: it is or holds ${guarded}.`)
+      if (!FILE_FORMATS.includes(format))
+        return yield* Direct.publish(driver, { ...request, target: { path: location } })
+      if (mode === "merge") return yield* refused(`merge needs Delta or Iceberg, not ${format}.`)
+      if (mode === "overwrite_partitions" && request.partitionBy.length === 0)
+        return yield* refused("overwrite_partitions needs partition_by.")
+      if (!request.safe) return yield* Direct.publish(driver, { ...request, target: { path: location } })
+      if (local) {
+        const fill = (staged: string) =>
+          writeAside(driver, { ...request, format, mode: "error", target: { path: staged } })
+        return yield* LocalPath.publish({ location, mode, entry, fill })
+      }
+      yield* takeOver({ path: location })
+      return yield* RemotePath.publish(driver, request, location, format)
+    }).pipe(Effect.scoped)
+
+  const toTable = (request: WriteRequest, name: string): Effect.Effect<WriteResult, SparkError> =>
+    Effect.gen(function* () {
+      if (partsOf(name).includes("")) return yield* refused(`"${name}" is not a table's name.`)
+      const parts = yield* Catalog.qualify(driver, name)
+      const target = { table: quoteParts(parts) }
+      if (driver.info.localCatalog) yield* harmless(Catalog.ensureNamespace(driver, parts))
+      yield* takeOver(target)
+      const existing = yield* Catalog.describeTable(driver, target.table)
+      if (existing?.type === "VIEW")
+        return yield* refused(`${showParts(parts.slice(1))} is a view, so it cannot be written to.`)
+      const format = existing?.provider ?? (yield* formatOf(request))
+      if (parts[0] !== Catalog.SESSION_CATALOG || !FILE_FORMATS.includes(format))
+        return yield* Direct.publish(driver, { ...request, target })
+      if (request.mode === "merge") return yield* refused(`merge needs Delta or Iceberg, not ${format}.`)
+      if (request.safe) return yield* Table.publish(driver, alone, request, parts, existing)
+      // saveAsTable would drop the other partitions with the table.
+      if (existing && request.mode === "overwrite_partitions")
+        return yield* refused("overwrite_partitions on a table needs staging. Remove safe: false.")
+      return yield* Direct.publish(driver, { ...request, target, format })
+    }).pipe(Effect.scoped)
+
+  const repair = (target: WriteTarget) =>
+    Effect.gen(function* () {
+      const local = "path" in target && here(target.path)
+      if (local) return yield* LocalPath.repair(local)
+      if (!Pending.anyExist()) return
+      const own =
+        "path" in target
+          ? { path: target.path.replace(/(?<=[^/])\/+$/, "") }
+          : { table: quoteParts(yield* Catalog.qualify(driver, target.table)) }
+      if (yield* Pending.read(own)) yield* takeOver(own)
+    }).pipe(Effect.scoped)
+
+  return {
+    ...driver,
+    sql: (text, params) =>
+      SqlText.changesData(SqlText.analyze(text))
+        ? commands.withPermits(1)(driver.sql(text, params))
+        : driver.sql(text, params),
+    write: (request) =>
+      "path" in request.target ? toPath(request, request.target.path) : toTable(request, request.target.table),
+    recover: (target, progress) =>
+      Effect.map(repair(target), () => {
+        const witness = progress?.witness
+        return (
+          witness !== undefined && ("receipt" in witness ? Pending.hasReceipt(witness.receipt) : isWitnessed(witness))
+        )
+      }),
+    snapshot: snapshot(driver),
+  }
+}

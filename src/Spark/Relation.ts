@@ -1,0 +1,52 @@
+/** Builds and walks the plans that a DataFrame stands for. */
+import { create, isMessage, type MessageInitShape } from "@bufbuild/protobuf"
+import type { StructType } from "../Schema/DataType.js"
+import { type Relation, RelationSchema } from "./Connect/spark_connect_pb.js"
+import type { SqlParams } from "./Driver.js"
+import { toLiteral } from "./Literal.js"
+
+export type RelationKind = NonNullable<MessageInitShape<typeof RelationSchema>["relType"]>
+
+let lastId = 0n
+
+/** Each relation has an id, by which a column of a join says which side it is from. */
+export const make = (relType: RelationKind): Relation =>
+  create(RelationSchema, { common: { planId: ++lastId }, relType })
+
+export const sql = (query: string, params: SqlParams = {}): Relation => {
+  const bound = Array.isArray(params)
+    ? { posArgs: params.map(toLiteral) }
+    : { args: Object.fromEntries(Object.entries(params).map(([name, value]) => [name, toLiteral(value)])) }
+  return make({ case: "sql", value: { query, ...bound } })
+}
+
+/** No rows, in the given columns. */
+export const empty = (struct: StructType): Relation =>
+  make({ case: "localRelation", value: { schema: JSON.stringify(struct) } })
+
+/** What a command that returns nothing leaves. */
+export const nothing = (): Relation => empty({ type: "struct", fields: [] })
+
+const inputEntries = (relation: Relation): Array<[string, Relation]> =>
+  Object.entries(relation.relType.value ?? {}).filter((entry): entry is [string, Relation] =>
+    isMessage(entry[1], RelationSchema),
+  )
+
+export const inputsOf = (relation: Relation): Array<Relation> => inputEntries(relation).map(([, input]) => input)
+
+/** The relations at the bottom of a plan: reads, SQL and local data. */
+export const leaves = (relation: Relation): Array<Relation> => {
+  const inputs = inputsOf(relation)
+  return inputs.length === 0 ? [relation] : inputs.flatMap(leaves)
+}
+
+/** The plan with its leaves replaced. A leaf keeps its id, so columns that name it still resolve. */
+export const mapLeaves = (relation: Relation, replace: (leaf: Relation) => Relation): Relation => {
+  const inputs = inputEntries(relation)
+  if (inputs.length === 0) return { ...relation, relType: replace(relation).relType }
+  const value = {
+    ...relation.relType.value,
+    ...Object.fromEntries(inputs.map(([key, input]) => [key, mapLeaves(input, replace)])),
+  }
+  return { ...relation, relType: { case: relation.relType.case, value } as Relation["relType"] }
+}

@@ -1,0 +1,3 @@
+/** `sparkwright/testing`: Layers for testing components and pipelines. */
+export { type Call, MockSpark, type Rule } from "./MockSpark.js"
+export * as TestSpark from "./TestSpark.js"

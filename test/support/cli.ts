@@ -1,0 +1,54 @@
+/** The built commands, run as a user runs them. */
+import { spawn } from "node:child_process"
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { expect } from "vitest"
+import { ROOT } from "./files.js"
+
+export const startProcess = (argv, { env = {}, cwd } = {}) => {
+  const child = spawn(argv[0], argv.slice(1), { cwd, env: { ...process.env, ...env } })
+  const output = { stdout: "", stderr: "" }
+  for (const name of ["stdout", "stderr"]) child[name].setEncoding("utf8").on("data", (text) => (output[name] += text))
+  const done = new Promise((resolve, reject) => {
+    child.on("error", reject).on("close", (code, signal) =>
+      resolve({
+        code,
+        signal,
+        ...output,
+        get json() {
+          return JSON.parse(output.stdout)
+        },
+      }),
+    )
+  })
+  return { child, output, done }
+}
+
+export const start = (args, { command = "sparkwright", ...options } = {}) =>
+  startProcess([process.execPath, path.join(ROOT, `dist/cli/${command}.js`), ...args], options)
+
+export const cli = (args, options) => start(args, options).done
+
+/** Matching the log too puts it into the report of a failure. */
+export const SUCCESS = { code: 0, stderr: expect.not.stringMatching(/^error: /m) }
+
+export const statuses = (result) =>
+  Object.fromEntries(result.component_results.map((each) => [each.component_name, each.status]))
+
+export const until = async (condition, what = String(condition), seconds = 120) => {
+  const deadline = Date.now() + seconds * 1000
+  while (!(await condition())) {
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`)
+    await new Promise((resolve) => setTimeout(resolve, 50))
+  }
+}
+
+export const isRunning = (pid) => {
+  try {
+    process.kill(pid, 0)
+    // Where nothing reaps orphans, an ended process stays as a zombie.
+    return !(fs.existsSync("/proc") && /\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, "utf8")))
+  } catch {
+    return false
+  }
+}

@@ -1,0 +1,3 @@
+import { holdEngine } from "./engine.js"
+
+export default (project) => holdEngine(project)

@@ -1,0 +1,30 @@
+import { defineConfig } from "vitest/config"
+
+const source = (file) => new URL(`./src/${file}`, import.meta.url).pathname
+
+const project = (name, include, exclude = []) => ({
+  extends: true,
+  test: { name, include, exclude, globalSetup: [`test/support/setup-${name}.ts`] },
+})
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^sparkwright$/, replacement: source("index.ts") },
+      { find: /^sparkwright\/testing$/, replacement: source("Testing/index.ts") },
+    ],
+  },
+  test: {
+    setupFiles: ["test/support/workspace.ts"],
+    testTimeout: 180_000,
+    hookTimeout: 300_000,
+    // Two workers that each load Effect once, beside one JVM.
+    maxWorkers: 2,
+    minWorkers: 1,
+    isolate: false,
+    projects: [
+      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/services/**"]),
+      project("services", ["test/services/**/*.test.ts"]),
+    ],
+  },
+})
