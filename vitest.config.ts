@@ -16,7 +16,7 @@ export default defineConfig({
   },
   test: {
     setupFiles: ["test/support/workspace.ts"],
-    testTimeout: 180_000,
+    testTimeout: 120_000,
     hookTimeout: 300_000,
     // Two workers that each load Effect once, beside one JVM.
     maxWorkers: 2,

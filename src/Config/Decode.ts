@@ -101,9 +101,10 @@ const mistakes = (issue: ParseResult.ParseIssue, path: Path, parent?: AST.AST): 
       const groups = [issue.issues].flat().map((each) => mistakes(each, path, issue.ast))
       if (!AST.isUnion(issue.ast)) return groups.flat()
       // Of a union's members, hear only the one that the value was meant for.
-      const lacks = (group: Array<Mistake>) => group.some((mistake) => mistake.kind === "missing" && mistake.path.length === path.length + 1)
-const deeper = groups.filter((group) => !group.every((mistake) => isLeaf(mistake, path)))
-const meantFor = deeper.find((group) => !lacks(group)) ?? deeper[0]
+      const lacks = (group: Array<Mistake>) =>
+        group.some((mistake) => mistake.kind === "missing" && mistake.path.length === path.length + 1)
+      const deeper = groups.filter((group) => !group.every((mistake) => isLeaf(mistake, path)))
+      const meantFor = deeper.find((group) => !lacks(group)) ?? deeper[0]
       const present = issue.ast.types.filter((member) => !AST.isUndefinedKeyword(member))
       return meantFor ?? (present.length === 1 ? groups[0] : undefined) ?? [wrongValue(path, issue.ast, issue.actual)]
     }

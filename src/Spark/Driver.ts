@@ -39,6 +39,8 @@ export interface WriteSpec {
 }
 
 export interface WriteRequest extends WriteSpec {
+  /** Insert into an existing table by column position, whatever its layout. */
+  readonly byPosition?: boolean
   readonly entry: Entry
   /** Where to stage for a target that only the server can reach. */
   readonly stagingPath: string | undefined

@@ -35,7 +35,7 @@ const filesOf = ({ name, required, origin }: Include): ReadonlyArray<string> => 
 export const makeContext = (root: Source, keepCr: boolean): Context => {
   const open = [root.name]
   const sources = new Map<string, Source>()
-let count = 0
+  let count = 0
   let size = root.text.length
 
   const parseFile = (file: string, { origin }: Include, place: Place): ObjectNode => {
@@ -44,7 +44,7 @@ let count = 0
     if (open.length > LIMITS.includeDepth)
       throw invalid(`Includes are nested deeper than the limit of ${LIMITS.includeDepth}.`, origin)
     const source = sources.get(file) ?? readSource(file, { namedAt: origin, keepCr })
-sources.set(file, source)
+    sources.set(file, source)
     size += source.text.length
     if (size > LIMITS.bytes)
       throw invalid(`The included files pass the limit of ${LIMITS.bytes >> 20} MiB together.`, origin)

@@ -120,7 +120,7 @@ export const make = (
           return Effect.asVoid(analyze(keep ? { persist: { relation } } : { unpersist: { relation } }))
         }),
 
-      write: ({ relation, target, mode, format, options, partitionBy }) =>
+      write: ({ relation, target, mode, format, options, partitionBy, byPosition }) =>
         Effect.gen(function* () {
           const name = `sparkwright_rows_${++observations}`
           const input = Relation.make({
@@ -138,7 +138,12 @@ export const make = (
             ),
             ...("path" in target
               ? target
-              : { table: { tableName: quoteName(target.table), saveMethod: Proto.TableSaveMethod.SAVE_AS_TABLE } }),
+              : {
+                  table: {
+                    tableName: quoteName(target.table),
+                    saveMethod: byPosition ? Proto.TableSaveMethod.INSERT_INTO : Proto.TableSaveMethod.SAVE_AS_TABLE,
+                  },
+                }),
           }
           const responses = yield* run({ writeOperation }, true)
           const count = responses

@@ -88,7 +88,10 @@ const endLease = (socket: net.Socket, abandoned: boolean): void => {
   if (state !== "running" || !(last || abandoned)) return
   const chores = { abandonedSession: abandoned ? lease.session : undefined, forgetAll: last }
   available = available.then(async () => {
-    const tidied = await import("./Tidy.js").then(({ tidy }) => tidy(port, token, chores), () => false)
+    const tidied = await import("./Tidy.js").then(
+      ({ tidy }) => tidy(port, token, chores),
+      () => false,
+    )
     // An engine that cannot be tidied might give the next run stale data.
     if (!tidied && leases.size === 0) stop()
   })

@@ -1,7 +1,7 @@
 /** The command that starts Apache Spark as a Connect server. */
 import * as fs from "node:fs"
-import * as path from "node:path"
 import * as os from "node:os"
+import * as path from "node:path"
 import { pathToFileURL } from "node:url"
 import { Effect } from "effect"
 import type { SparkError } from "../SparkError.js"
@@ -78,14 +78,14 @@ export const sparkLaunch = (
     }
 
     const pools = path.join(folder, "pools.xml")
-const defaults: Properties = {
+    const defaults: Properties = {
       "spark.sql.catalogImplementation": "hive",
       "spark.log.level": "WARN",
       "spark.ui.enabled": "false",
       "spark.ui.showConsoleProgress": "false",
       "spark.scheduler.mode": "FAIR",
-"spark.scheduler.allocation.file": pathToFileURL(pools).href,
-...(local ? localDefaults(startup["spark.master"] ?? "") : {}),
+      "spark.scheduler.allocation.file": pathToFileURL(pools).href,
+      ...(local ? localDefaults(startup["spark.master"] ?? "") : {}),
     }
     const packages = [
       startup["spark.jars.packages"] ?? [],
@@ -106,7 +106,7 @@ const defaults: Properties = {
         propertiesText({ ...startup, ...fixed }),
       ]
       writeWhole(properties, parts.join("\n"))
-writeWhole(pools, FAIR_POOL)
+      writeWhole(pools, FAIR_POOL)
     })
 
     // Spark's launcher prints the Java command that spark-submit would run.

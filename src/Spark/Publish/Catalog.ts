@@ -36,6 +36,7 @@ export interface Table {
   readonly partitionBy: ReadonlyArray<string>
   readonly comment: string | undefined
   readonly hasStatistics: boolean
+  readonly hasBuckets: boolean
 }
 
 /** Gives `undefined` only if Spark says that the table is not there. */
@@ -57,6 +58,7 @@ export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Tab
         partitionBy: section("# Partition Information").map(([name]) => name),
         comment: details.get("Comment"),
         hasStatistics: details.has("Statistics"),
+        hasBuckets: details.has("Num Buckets"),
       }
     }),
     Effect.catchIf(

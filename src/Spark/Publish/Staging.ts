@@ -4,7 +4,7 @@ import { showNullable } from "../../Schema/DataType.js"
 import { col, fn, lit } from "../Column.js"
 import { DataFrame } from "../DataFrame.js"
 import { DataFrameReader } from "../DataFrameReader.js"
-import type { Driver, WriteResult, WriteSpec } from "../Driver.js"
+import type { Driver, WriteRequest, WriteResult, WriteSpec } from "../Driver.js"
 import { escapeGlob } from "../Paths.js"
 import { SparkError } from "../SparkError.js"
 import { unrecorded } from "./Ledger.js"
@@ -29,7 +29,7 @@ export const harmless = <A, R>(call: Effect.Effect<A, SparkError, R>): Effect.Ef
 
 export const writeAside = (
   driver: Driver,
-  write: Pick<WriteSpec, "relation" | "target"> & Partial<WriteSpec>,
+  write: Pick<WriteSpec, "relation" | "target"> & Partial<WriteRequest>,
 ): Effect.Effect<WriteResult, SparkError> =>
   harmless(driver.write({ ...PLAIN, ...write, entry: unrecorded(), stagingPath: undefined }))
 

@@ -2,7 +2,8 @@
 import { randomBytes } from "node:crypto"
 import * as path from "node:path"
 import { Effect } from "effect"
-import { agree, type StructType } from "../../Schema/DataType.js"
+import { agree, quote, type StructType } from "../../Schema/DataType.js"
+import { DataFrame } from "../DataFrame.js"
 import { DataFrameReader } from "../DataFrameReader.js"
 import type { Driver, WriteRequest, WriteResult } from "../Driver.js"
 import { quoteParts, quoteText, showParts } from "../Names.js"
@@ -117,6 +118,29 @@ export const publish = (
     const swapsData = replacesTable || (!folder && mode === "overwrite" && existing?.type === "MANAGED")
     const swap = swapsData ? { next: staged, old } : redefines ? { next, old } : undefined
 
+    /** Spark would word a mismatch with the staging table's name. */
+    const intoCopy = Effect.gen(function* () {
+      const target = new DataFrameReader(driver).table(table)
+      const [wanted, given] = [yield* target.columns, columns.fields.map((field) => field.name)]
+      const sorted = (names: ReadonlyArray<string>) => names.map((name) => name.toLowerCase()).sort()
+      if (!sameNames(sorted(wanted), sorted(given)))
+        return yield* refused(
+          `Table ${shown} has the columns ${wanted.join(", ")}, but the rows have ${given.join(", ")}.`,
+        )
+      if (!sameNames(partitionBy, existing?.partitionBy ?? []))
+        return yield* refused(
+          `Table ${shown} is partitioned by ${existing?.partitionBy.join(", ") || "nothing"}, not by ${partitionBy.join(", ")}.`,
+        )
+      const ordered = new DataFrame(driver, relation).select(...wanted.map(quote)).relation
+      // Only an insert by position leaves the buckets to the table.
+      return {
+        relation: ordered,
+        mode: "append" as const,
+        options,
+        ...(existing?.hasBuckets ? { byPosition: true } : { partitionBy }),
+      }
+    })
+
     const stage = (location?: string) =>
       Effect.gen(function* () {
         const at = (place: string | undefined) => (place === undefined ? "" : ` LOCATION ${quoteText(place)}`)
@@ -128,9 +152,10 @@ export const publish = (
           format,
           ...(redefines
             ? { partitionBy, options: location === undefined ? options : { ...options, path: location } }
-            : { mode: "append", partitionBy: request.partitionBy, options }),
+            : yield* intoCopy),
         })
-        if (swap?.next === next) yield* driver.sql(`CREATE TABLE ${short(next)} LIKE ${short(staged)}${at(existing?.location)}`)
+        if (swap?.next === next)
+          yield* driver.sql(`CREATE TABLE ${short(next)} LIKE ${short(staged)}${at(existing?.location)}`)
         if (swap && existing) yield* keepProperties(driver, table, swap.next, existing)
         return result
       }).pipe(harmless)

@@ -50,7 +50,8 @@ it("each field of our proto file has Spark's name, number and type", async () =>
     compare(method.input, other.input)
     compare(method.output, other.output)
   }
-  for (const ours of [Ours.StatusSchema, Ours.ErrorInfoSchema, Ours.RetryInfoSchema]) compare(ours, spark.getMessage(`google.rpc.${ours.name}`))
+  for (const ours of [Ours.StatusSchema, Ours.ErrorInfoSchema, Ours.RetryInfoSchema])
+    compare(ours, spark.getMessage(`google.rpc.${ours.name}`))
   const compared = new Set([...seen].map((pair) => pair.split(" ")[0]))
   expect(Ours.file_spark_connect.messages.map(({ name }) => name).filter((name) => !compared.has(name))).toEqual([])
 })

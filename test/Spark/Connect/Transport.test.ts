@@ -5,7 +5,7 @@ import { Observer } from "../../../src/Spark/Observer.js"
 import { cli, SUCCESS } from "../../support/cli.js"
 import { component, csvLines, folder, pipelineFile, sql, unique } from "../../support/files.js"
 import { freePort, startProxy } from "../../support/proxy.js"
-import { connectString, onSpark, query, rowsOf, serverOf } from "../../support/spark.js"
+import { connectString, onSpark, query, rowsOf, serverOf, sleepSql } from "../../support/spark.js"
 import { startTlsProxy } from "../../support/tls.js"
 
 const through = async (handlers) => {
@@ -123,7 +123,7 @@ describe("a connection that is cut", () => {
 describe("interruption", () => {
   /** A query whose task counts in a property of the server's JVM, for as long as it runs. */
   const ticking = (key) =>
-    `SELECT count(reflect('java.lang.System', 'setProperty', '${key}', concat(id, reflect('java.lang.Thread', 'sleep', 20L + id * 0)))) FROM range(0, 100000, 1, 1)`
+    `SELECT id FROM range(0, 5000, 1, 1) WHERE reflect('java.lang.System', 'setProperty', '${key}', concat(id, ${sleepSql(20)})) = ''`
   const tick = (spark, key) =>
     Effect.map(rowsOf(spark, `SELECT reflect('java.lang.System', 'getProperty', '${key}') AS n`), ([row]) => row.n)
 

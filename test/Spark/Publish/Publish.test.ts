@@ -90,13 +90,29 @@ describe.each([true, false])("a table, with shared files %s", (sharedFiles) => {
   )
 })
 
+it("keeps the buckets of a table", () =>
+  onSpark(function* (spark) {
+    const name = unique("t")
+    yield* spark.sql(`CREATE TABLE ${name} (id LONG, p INT) USING parquet CLUSTERED BY (id) INTO 2 BUCKETS`)
+    yield* rows(spark, 0, 2).write.mode("overwrite").saveAsTable(name)
+    yield* rows(spark, 2, 4).select("p", "id").write.mode("append").saveAsTable(name)
+    expect(yield* ids(spark.table(name))).toEqual([0, 1, 2, 3])
+    expect(yield* rowsOf(spark, `DESCRIBE EXTENDED ${name}`)).toContainEqual({
+      col_name: "Num Buckets",
+      data_type: "2",
+      comment: "",
+    })
+  }))
+
 it("writes the table, not a temporary view of the same name", () =>
   onSpark(function* (spark) {
     const name = unique("t")
     yield* rows(spark, 0, 2).createOrReplaceTempView(name)
     for (const mode of ["overwrite", "append"]) yield* spark.table(name).write.mode(mode).saveAsTable(name)
     expect(yield* ids(spark.table(`default.${name}`))).toEqual([0, 0, 1, 1])
-    expect((yield* Effect.flip(spark.range(1).write.mode("append").saveAsTable(name))).reason).toBe("Analysis")
+    expect((yield* Effect.flip(spark.range(1).write.mode("append").saveAsTable(name))).message).toContain(
+      "has the columns id, p, but the rows have id",
+    )
   }))
 
 it("keeps the order of rows, and finds a bad option before the target is touched, where only the server reaches", () =>
