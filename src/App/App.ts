@@ -1,18 +1,21 @@
 /** Wires one HOCON file into a run: its secrets, components, engine and hooks. */
-import { Effect, Layer } from "effect"
+import * as path from "node:path"
+import { Effect, Layer, Option, Redacted } from "effect"
+import { originAt } from "../Config/Hocon/Value.js"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
-import type { InvalidConfigError } from "../Config/Problem.js"
+import { type InvalidConfigError, invalid } from "../Config/Problem.js"
+import * as Events from "../Events/Events.js"
 import type { PipelineResult } from "../Events/Results.js"
 import * as Log from "../Hooks/Log.js"
-import * as Breakers from "../Runner/Breakers.js"
 import type { JournalError } from "../Runner/Journal.js"
-import * as JournalFiles from "../Runner/JournalFiles.js"
 import { type PlanResult, planGraph } from "../Runner/Plan.js"
 import { checked, type RunOptions, runWith } from "../Runner/Runner.js"
-import { Secrets } from "../Secrets/Secrets.js"
+import * as RunState from "../Runner/RunState.js"
+import { isReference, Secrets } from "../Secrets/Secrets.js"
 import type { EngineOptions } from "../Spark/Engine/Open.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
+import * as Hooks from "./Hooks.js"
 import { assemble, type Loaded, load } from "./Load.js"
 import * as ResolveSecrets from "./ResolveSecrets.js"
 
@@ -21,7 +24,10 @@ export interface FileOptions extends LoadOptions, EngineOptions {
   readonly logLevel?: Log.Level | undefined
 }
 
-export interface RunFileOptions extends FileOptions, RunOptions {}
+export interface RunFileOptions extends FileOptions, RunOptions {
+  /** Where to write the run as an HTML page. */
+  readonly report?: string | undefined
+}
 
 export interface Validation {
   readonly pipeline_name: string
@@ -36,8 +42,10 @@ export const validateFile = (file: string, options: LoadOptions = {}): Effect.Ef
     return { pipeline_name: pipeline.name, components: (yield* checked(pipeline)).map((node) => node.step.name) }
   })
 
-/** @internal */
-export const withSecrets = (loaded: Loaded): Effect.Effect<Loaded, InvalidConfigError, Secrets> =>
+const withSecrets = (
+  loaded: Loaded,
+  accessed: Array<Events.Payload> = [],
+): Effect.Effect<Loaded, InvalidConfigError, Secrets> =>
   Effect.gen(function* () {
     const { document, config } = loaded
     const references = ResolveSecrets.neededBy(
@@ -45,9 +53,49 @@ export const withSecrets = (loaded: Loaded): Effect.Effect<Loaded, InvalidConfig
       config.components.map((component) => component.enabled),
     )
     if (references.length === 0) return loaded
-    const root = yield* ResolveSecrets.resolve(document.root, references, () => Effect.void)
+    const root = yield* ResolveSecrets.resolve(document.root, references, (reference, found) =>
+      Effect.sync(() => accessed.push({ _tag: "SecretAccessed", reference, found })),
+    )
     return yield* assemble({ ...document, root }, loaded)
   })
+
+/** A token for Vault may itself be kept in a variable or a file. */
+const secretsOf = ({ config: { secrets }, document }: Loaded): Layer.Layer<Secrets, InvalidConfigError> => {
+  const token = secrets?.vault_token
+  if (!token || !isReference(token)) return Secrets.layer(secrets)
+  return Layer.unwrapEffect(
+    Effect.flatMap(Secrets, (local) => local.get(token)).pipe(
+      Effect.provide(Secrets.layer()),
+      Effect.mapBoth({
+        onSuccess: (value) => Secrets.layer({ ...secrets, vault_token: Redacted.value(value) }),
+        onFailure: ({ message }) =>
+          invalid(`Cannot resolve ${token}. ${message}`, originAt(document.root, ["secrets", "vault_token"])),
+      }),
+    ),
+  )
+}
+
+/** @internal Loads a file, resolves its secrets, and gives it to `use`. */
+export const withFile = <A, E>(
+  file: string,
+  options: LoadOptions,
+  use: (loaded: Loaded) => Effect.Effect<A, E>,
+): Effect.Effect<A, E | InvalidConfigError> =>
+  Effect.flatMap(load(file, options), (unresolved) =>
+    Effect.provide(Effect.flatMap(withSecrets(unresolved), use), secretsOf(unresolved)),
+  )
+
+/** @internal A SparkSession in the Effect's context is used in place of the file's. */
+export const onSpark = <A, E>(
+  work: Effect.Effect<A, E, SparkSession>,
+  settings: Loaded["spark"],
+  options: FileOptions,
+): Effect.Effect<A, E | SparkError> =>
+  Effect.flatMap(Effect.serviceOption(SparkSession), (given) =>
+    Option.isSome(given)
+      ? Effect.provideService(work, SparkSession, given.value)
+      : Effect.provide(work, SparkSession.layer(settings, options)),
+  )
 
 /** As `sparkwright run`. If the Effect's context has a SparkSession, that is used in place of the file's. */
 export const runFile = (
@@ -56,43 +104,41 @@ export const runFile = (
 ): Effect.Effect<PipelineResult, InvalidConfigError | JournalError> =>
   Effect.gen(function* () {
     const unresolved = yield* load(file, options)
+    const { name, environment, tags, hooks } = unresolved.config
+    const prelude: Array<Events.Payload> = [{ _tag: "ConfigLoaded", file: path.resolve(file) }]
+    // A secret that was denied belongs in the audit trail, though no run follows.
+    const auditFailure = Effect.forEach(prelude, (payload) =>
+      Events.emit({
+        ...payload,
+        run_id: options.runId ?? "",
+        pipeline_name: name,
+        environment,
+        tags,
+        timestamp: Date.now(),
+      }),
+    ).pipe(Effect.provide(Layer.suspend(() => Hooks.audit(unresolved.config))))
     return yield* Effect.gen(function* () {
-      const { pipeline, spark } = yield* withSecrets(unresolved)
-      const graph = yield* checked(pipeline, options)
-      return yield* runWith(pipeline, graph, options, (work) =>
-        onSpark(work as Effect.Effect<void, unknown>, spark, options),
-      )
+      const loaded = yield* Effect.tapError(withSecrets(unresolved, prelude), () => auditFailure)
+      const graph = yield* checked(loaded.pipeline, options)
+      const report =
+        options.report === undefined
+          ? Layer.empty
+          : (yield* Effect.promise(() => import("../Hooks/Report/Report.js"))).layer(options.report, graph)
+      return yield* runWith(loaded.pipeline, graph, { ...options, prelude }, (work) =>
+        onSpark(work as Effect.Effect<void, unknown>, loaded.spark, options),
+      ).pipe(Effect.provide(Layer.merge(Hooks.layer(loaded.config, loaded.hooks), report)))
     }).pipe(
       Effect.provide(
-        Layer.mergeAll(
-          Secrets.layer(unresolved.config.secrets),
-          JournalFiles.layerFile,
-          Breakers.layerFile,
-          Log.layer(unresolved.config.hooks.logging, options.logLevel),
-        ),
+        Layer.mergeAll(secretsOf(unresolved), RunState.layerFile, Log.layer(hooks.logging, options.logLevel)),
       ),
     )
   })
-
-const onSpark = <A, E>(
-  work: Effect.Effect<A, E, SparkSession>,
-  settings: Loaded["spark"],
-  options: EngineOptions,
-): Effect.Effect<A, E | SparkError> =>
-  Effect.flatMap(Effect.serviceOption(SparkSession), (given) =>
-    given._tag === "Some"
-      ? Effect.provideService(work, SparkSession, given.value)
-      : Effect.provide(work, SparkSession.layer(settings, options)),
-  )
 
 /** As `sparkwright plan`. */
 export const planFile = (
   file: string,
   options: FileOptions = {},
 ): Effect.Effect<PlanResult, InvalidConfigError | SparkError> =>
-  Effect.flatMap(load(file, options), (unresolved) =>
-    Effect.gen(function* () {
-      const { pipeline, spark } = yield* withSecrets(unresolved)
-      return yield* onSpark(planGraph(pipeline.name, yield* checked(pipeline)), spark, options)
-    }).pipe(Effect.provide(Secrets.layer(unresolved.config.secrets))),
+  withFile(file, options, ({ pipeline, spark }) =>
+    Effect.flatMap(checked(pipeline), (graph) => onSpark(planGraph(pipeline.name, graph), spark, options)),
   )

@@ -1,11 +1,11 @@
 /** From a HOCON file to a checked pipeline, with all its mistakes in one report. */
-import { Effect, Either, identity } from "effect"
+import { Effect, Either, identity, type Layer } from "effect"
 import type { Any as AnyComponent } from "../Component/Component.js"
 import type { ComponentInstantiationError } from "../Component/Errors.js"
 import { load as loadComponent } from "../Component/Load.js"
 import { decode } from "../Config/Decode.js"
 import * as Hocon from "../Config/Hocon/Document.js"
-import { at, child, isScalar, type Obj, type Value } from "../Config/Hocon/Value.js"
+import { at, child, isScalar, type Obj } from "../Config/Hocon/Value.js"
 import { type Entry, inspect, type PipelineConfig } from "../Config/Inspect.js"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
 import { format, InvalidConfigError, type Problem, sorted } from "../Config/Problem.js"
@@ -15,13 +15,16 @@ import * as Step from "../Runner/Step.js"
 import { redactLine, registerWithin } from "../Secrets/Redaction.js"
 import { isReference } from "../Secrets/Secrets.js"
 import * as ConnectString from "../Spark/Connect/ConnectString.js"
+import { type Connector, connectorsIn } from "../Spark/Connectors.js"
+import { blockOf, loadingProblem, unlessAboutSecrets } from "./Blocks.js"
+import { loadCustom } from "./Hooks.js"
 import { providedModules } from "./ProvidedModules.js"
-import { referencesIn } from "./ResolveSecrets.js"
 
 export interface Loaded {
   readonly document: Hocon.Document
   readonly config: PipelineConfig
   readonly pipeline: Pipeline.Pipeline<string, never>
+  readonly hooks: ReadonlyArray<Layer.Layer<never, unknown>>
   /** The keys of the `spark` block that were written. */
   readonly spark: SparkSettings
 }
@@ -30,13 +33,6 @@ export const readDocument = (file: string, options: LoadOptions): Effect.Effect<
   Effect.tap(Hocon.fromFile(file, options), ({ warnings }) =>
     Effect.forEach(warnings, (warning) => Effect.logWarning(format(warning, redactLine))),
   )
-
-export const blockOf = (entry: Value, key: string): Value => {
-  const block = child(entry, key)
-  return block && block.kind !== "null"
-    ? block
-    : ({ kind: "object", fields: new Map(), origin: entry.origin } satisfies Obj)
-}
 
 const connectStringProblems = (root: Obj): Array<Problem> => {
   const value = at(root, ["spark", "connect_string"])
@@ -88,10 +84,7 @@ const stepOf = (
     if (config?.enabled === false || !classPath || classPath.kind !== "string") return make(undefined, undefined)
 
     const component = yield* load(classPath.text, classPath.origin.source.directory)
-    if (Either.isLeft(component)) {
-      const [message = "", ...rest] = component.left.message.split("\n")
-      return Either.left([{ message, hint: rest.join("\n  "), origin: classPath.origin }])
-    }
+    if (Either.isLeft(component)) return Either.left([loadingProblem(component.left, classPath.origin)])
     const block = blockOf(value, "config")
     if (block.kind !== "object") return Either.right(undefined)
     const subject = config ? `the config of component "${config.name}"` : "the component's config"
@@ -100,9 +93,7 @@ const stepOf = (
       catch: (error) => [{ message: `The Schema for ${subject} threw: ${error}`, origin: block.origin }],
     }).pipe(Either.andThen(identity))
     if (Either.isRight(decoded)) return make(component.right, decoded.right)
-    // What a secret will hold is not known yet, so nothing can be said against it.
-    const secrets = new Set(referencesIn(block).map((reference) => reference.origin))
-    const problems = decoded.left.filter(({ origin }) => !origin || !secrets.has(origin))
+    const problems = unlessAboutSecrets(decoded.left, block)
     return problems.length > 0
       ? Either.left(problems)
       : make(
@@ -110,6 +101,15 @@ const stepOf = (
           undefined,
         )
   })
+
+const connectorsOf = (step: Step.Step): ReadonlyArray<Connector> => {
+  const places = [...Step.storedOf(step.reads), ...Step.targetsOf(step)].flatMap(Object.values)
+  const quarantine = step.component && step.policy.quarantine?.format
+  return [
+    ...(step.traits.connectors ?? []),
+    ...connectorsIn([step.traits.sql?.text ?? "", `format ${quarantine}`, ...places]),
+  ]
+}
 
 /** `unresolved` is the same pipeline before its secrets were filled in. */
 export const assemble = (document: Hocon.Document, unresolved?: Loaded): Effect.Effect<Loaded, InvalidConfigError> =>
@@ -120,22 +120,31 @@ export const assemble = (document: Hocon.Document, unresolved?: Loaded): Effect.
     const steps = yield* Effect.forEach(entries, (entry, index) =>
       stepOf(entry, unresolved?.config.components[index]?.config, load),
     )
+    const hooks = yield* loadCustom(document.root)
     const all = [
       ...problems,
       ...connectStringProblems(document.root),
-      ...steps.flatMap((step) => (Either.isLeft(step) ? step.left : [])),
+      ...[...steps, ...hooks].flatMap((loaded) => (loaded._tag === "Left" ? loaded.left : [])),
     ]
     if (!config || all.length > 0) return yield* new InvalidConfigError({ problems: sorted(all) })
+    const made = steps.flatMap((step) => Either.getOrUndefined(step) ?? [])
+    const connectors = [
+      ...new Set([
+        ...config.spark.connectors,
+        ...connectorsIn([config.staging_path ?? ""]),
+        ...made.flatMap(connectorsOf),
+      ]),
+    ]
     const given = (key: string) => (at(document.root, ["spark", key])?.kind ?? "null") !== "null"
     return {
       document,
       config,
-      pipeline: Pipeline.fromSteps(
-        config.name,
-        config,
-        steps.flatMap((step) => Either.getOrUndefined(step) ?? []),
-      ),
-      spark: Object.fromEntries(Object.entries(config.spark).filter(([key]) => given(key))) as SparkSettings,
+      hooks: hooks.flatMap((hook) => Either.getOrUndefined(hook) ?? []),
+      pipeline: Pipeline.fromSteps(config.name, config, made),
+      spark: {
+        ...(Object.fromEntries(Object.entries(config.spark).filter(([key]) => given(key))) as SparkSettings),
+        ...(connectors.length > 0 && config.spark.connect_string === undefined ? { connectors } : {}),
+      },
     }
   })
 

@@ -2,6 +2,7 @@
 import { type Effect, Predicate, Schema, type Scope } from "effect"
 import type { Source } from "../Config/Origin.js"
 import type * as SchemaDefinition from "../Schema/SchemaDefinition.js"
+import type { Connector } from "../Spark/Connectors.js"
 
 export type Resource = { readonly view: string } | { readonly table: string } | { readonly path: string }
 
@@ -18,6 +19,10 @@ export interface Traits {
   readonly changesSession?: boolean
   /** Its one write is all that it does. */
   readonly onlyWrites?: boolean
+  readonly stream?:
+    | { readonly role: "source" }
+    | { readonly role: "sink"; readonly endless: boolean; readonly checkpoint: string | undefined }
+  readonly connectors?: ReadonlyArray<Connector>
   /** The statement that it runs, and the file that it is from. */
   readonly sql?: { readonly text: string; readonly file?: Source | undefined }
 }

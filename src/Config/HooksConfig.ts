@@ -15,6 +15,8 @@ export const MetricsConfig = Schema.Struct({
   enabled: withDefault(Schema.Boolean, true),
   backend: withDefault(Schema.Literal("prometheus", "opentelemetry", "custom"), "prometheus"),
   push_gateway_url: Schema.optional(Name),
+  /** For node_exporter. Without a gateway it is `metrics/<pipeline>.prom` in the state folder. */
+  textfile_path: Schema.optional(Name),
   export_interval_seconds: withDefault(Positive, 60),
 })
 export type MetricsConfig = typeof MetricsConfig.Type

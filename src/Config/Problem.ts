@@ -7,6 +7,8 @@ export interface Problem {
   /** What to do about it. */
   readonly hint?: string | undefined
   readonly origin?: Origin | undefined
+  /** Such as a `ComponentInstantiationError`. */
+  readonly cause?: Error | undefined
 }
 
 /** A pipeline's definition cannot be used. Holds every mistake that was found. */

@@ -3,6 +3,8 @@ import { Schema } from "effect"
 import { Settings } from "./Coerce.js"
 import { Name, wholeFrom, withDefault } from "./Fields.js"
 
+export const CONNECTORS = ["delta", "iceberg", "kafka", "avro", "s3", "postgresql"] as const
+
 const Memory = Schema.String.pipe(
   Schema.filter((text) => /^\d+([kmgtp]b?|b)?$/i.test(text), { description: 'a size such as "512m" or "2g"' }),
 )
@@ -19,6 +21,8 @@ export const SparkConfig = Schema.Struct({
   dynamic_allocation: withDefault(Schema.Boolean, false),
   spark_conf: withDefault(Settings, {}),
   connect_string: Schema.optional(Name),
+  /** For an engine that we start. Those that built-in components name are added by themselves. */
+  connectors: withDefault(Schema.Array(Schema.Literal(...CONNECTORS)), []),
 }).pipe(
   Schema.filter(
     (spark) =>

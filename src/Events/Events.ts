@@ -1,13 +1,14 @@
 /** The typed events of a run, and how they reach listeners. */
 import { Effect, FiberRef, GlobalValue, HashSet, Layer } from "effect"
 import type { StructType } from "../Schema/DataType.js"
-import type { ComponentResult, ErrorSummary, PipelineResult } from "./Results.js"
+import type { ComponentResult, ErrorSummary, PipelineResult, StreamProgress } from "./Results.js"
 
-/** A table or path that a component read or wrote. */
+/** What a component read or made. */
 export interface Dataset {
-  readonly kind: "table" | "path"
+  readonly kind: "table" | "path" | "view"
   readonly name: string
   readonly schema?: StructType
+  readonly sample?: ReadonlyArray<Readonly<Record<string, unknown>>>
 }
 
 interface OfComponent {
@@ -15,17 +16,27 @@ interface OfComponent {
   readonly component_type: string | undefined
 }
 
+interface Flow {
+  readonly inputs: ReadonlyArray<Dataset>
+  readonly outputs: ReadonlyArray<Dataset>
+}
+
 export type Payload =
-  | {
+  | { readonly _tag: "ConfigLoaded"; readonly file: string }
+  | { readonly _tag: "SecretAccessed"; readonly reference: string; readonly found: boolean }
+  | (Flow & {
       readonly _tag: "PipelineStarted"
       readonly version: string | undefined
       readonly components: ReadonlyArray<string>
       readonly resumed: boolean
-    }
+    })
   | { readonly _tag: "PipelineFinished"; readonly result: PipelineResult }
   | (OfComponent &
       (
         | { readonly _tag: "ComponentStarted" }
+        /** Comes after a successful attempt, if a hook wants schemas or samples. */
+        | (Flow & { readonly _tag: "ComponentData" })
+        | (StreamProgress & { readonly _tag: "StreamProgress" })
         /** Comes before its `ComponentFinished`. */
         | { readonly _tag: "ComponentFailed"; readonly error: ErrorSummary }
         /** Comes once for every component, whatever its status. */
@@ -54,14 +65,25 @@ export type RunEvent = Payload & Stamp
 
 export type Listener = (event: RunEvent) => Effect.Effect<void>
 
+export type Detail = "schemas" | "samples"
+
+interface Subscription {
+  readonly listener: Listener
+  readonly wants: ReadonlyArray<Detail>
+}
+
 // A set in a FiberRef, as Effect keeps its loggers, so that Layers which each add a listener can be merged.
-const listeners = GlobalValue.globalValue("sparkwright/listeners", () =>
-  FiberRef.unsafeMakeHashSet(HashSet.empty<Listener>()),
+const subscriptions = GlobalValue.globalValue("sparkwright/listeners", () =>
+  FiberRef.unsafeMakeHashSet(HashSet.empty<Subscription>()),
 )
 
 /** Adds a listener that the run waits for. It must be quick and must not fail. */
-export const listen = (listener: Listener): Layer.Layer<never> =>
-  Layer.fiberRefLocallyScopedWith(listeners, HashSet.add(listener))
+export const listen = (listener: Listener, wants: ReadonlyArray<Detail> = []): Layer.Layer<never> =>
+  Layer.fiberRefLocallyScopedWith(subscriptions, HashSet.add({ listener, wants }))
 
 export const emit = (event: RunEvent): Effect.Effect<void> =>
-  FiberRef.getWith(listeners, (all) => Effect.forEach(all, (listener) => listener(event), { discard: true }))
+  FiberRef.getWith(subscriptions, (all) => Effect.forEach(all, ({ listener }) => listener(event), { discard: true }))
+
+export const wanted: Effect.Effect<ReadonlySet<Detail>> = FiberRef.getWith(subscriptions, (all) =>
+  Effect.succeed(new Set([...all].flatMap(({ wants }) => wants))),
+)

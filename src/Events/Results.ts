@@ -21,6 +21,19 @@ export interface CheckResult {
   readonly rows: number
 }
 
+/** One batch of a streaming query. */
+export interface StreamProgress {
+  readonly batch_id: number
+  readonly input_rows: number
+  /** Where the sink tells. */
+  readonly output_rows?: number
+  readonly rows_per_second: number
+  readonly batch_duration_ms: number
+  /** Kafka offsets or Delta files that are yet to be read. */
+  readonly lag?: number
+  readonly watermark?: string
+}
+
 export interface ComponentResult {
   readonly component_name: string
   readonly status: ComponentStatus

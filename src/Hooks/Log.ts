@@ -74,6 +74,11 @@ const sentence = (
         { attempt, delay_ms },
       ]
     }
+    case "StreamProgress": {
+      const { batch_id, input_rows, rows_per_second, batch_duration_ms, lag } = event
+      const text = `batch ${batch_id}: ${count(input_rows, "row")} in ${duration(batch_duration_ms)}, ${rows_per_second} a second${lag === undefined ? "" : `, lag ${lag}`}`
+      return [LogLevel.Info, text, { batch_id, input_rows, rows_per_second, batch_duration_ms, lag }]
+    }
     case "BreakerStateChanged":
       return [LogLevel.Warning, `the circuit breaker went from ${event.from} to ${event.to}`]
     case "PipelineFinished": {

@@ -1,5 +1,5 @@
 /** Retry policies as Effect Schedules. */
-import { Duration, Effect, Random, Schedule, Schema } from "effect"
+import { Duration, Effect, Random, Schedule, ScheduleDecision, ScheduleInterval, Schema } from "effect"
 import { RetrySetting } from "../Config/ResilienceConfig.js"
 import { adviceOf, causeChain } from "./Advice.js"
 import { lastPart, namesOf } from "./ErrorNames.js"
@@ -27,27 +27,35 @@ export interface NextTry {
   readonly error: unknown
 }
 
-/** Exponential backoff for `Effect.retry`. `onRetry` runs before each wait. Throws if the policy is not valid. */
+export interface Options {
+  /** Runs before each wait. */
+  readonly onRetry?: (next: NextTry) => Effect.Effect<void>
+  /** An attempt that lasted this long counts as the first, so that rare failures of a long job do not add up. */
+  readonly resetAfter?: Duration.DurationInput | undefined
+}
+
+/** Exponential backoff for `Effect.retry`. Throws if the policy is not valid. */
 export const schedule = (
   policy: RetryPolicy = {},
-  onRetry: (next: NextTry) => Effect.Effect<void> = () => Effect.void,
+  { onRetry, resetAfter = Duration.infinity }: Options = {},
 ): Schedule.Schedule<number, unknown> => {
   const config = Schema.decodeSync(RetrySetting)(policy)
-  return Schedule.identity<unknown>().pipe(
-    Schedule.whileInput((error) => isRetryable(error, config.retry_on_exceptions)),
-    // max_attempts counts the first try.
-    Schedule.intersect(Schedule.recurs(config.max_attempts - 1)),
-    Schedule.addDelayEffect(([error, retries]) =>
-      Effect.gen(function* () {
-        const seconds = Math.min(
-          config.initial_delay_seconds * config.backoff_multiplier ** retries,
-          config.max_delay_seconds,
-        )
-        const delay = Duration.millis(Math.round(1000 * seconds * (1 + config.jitter * (yield* Random.next))))
-        yield* onRetry({ attempt: retries + 1, delay, error })
-        return delay
-      }),
-    ),
-    Schedule.map(([, retries]) => retries),
+  return Schedule.makeWithState({ failures: 0, startedAt: 0 }, (now, error, state) =>
+    Effect.gen(function* () {
+      const attempt = now - state.startedAt >= Duration.toMillis(resetAfter) ? 1 : state.failures + 1
+      if (attempt >= config.max_attempts || !isRetryable(error, config.retry_on_exceptions))
+        return [state, attempt, ScheduleDecision.done] as const
+      const seconds = Math.min(
+        config.initial_delay_seconds * config.backoff_multiplier ** (attempt - 1),
+        config.max_delay_seconds,
+      )
+      const millis = Math.round(1000 * seconds * (1 + config.jitter * (yield* Random.next)))
+      if (onRetry) yield* onRetry({ attempt, delay: Duration.millis(millis), error })
+      return [
+        { failures: attempt, startedAt: now + millis },
+        attempt,
+        ScheduleDecision.continueWith(ScheduleInterval.after(now + millis)),
+      ] as const
+    }),
   )
 }

@@ -2,6 +2,8 @@
 import { randomUUID } from "node:crypto"
 import { Effect, Option, Scope } from "effect"
 import { verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
+import { Here } from "../Component/Here.js"
+import * as Events from "../Events/Events.js"
 import type { CheckResult } from "../Events/Results.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { Observer } from "../Spark/Observer.js"
@@ -11,11 +13,12 @@ import type { Session } from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
 import { viewName } from "./Accesses.js"
+import * as Describe from "./Describe.js"
 import { type Node, parentsOf } from "./Graph.js"
 import { pastOf } from "./History.js"
 import { inputContracts, inspect } from "./Outputs.js"
 import type { Run } from "./Run.js"
-import { viewsOf } from "./Step.js"
+import { storedOf, viewsOf } from "./Step.js"
 
 /** What the tries of a component have done so far. */
 export interface Tally {
@@ -97,21 +100,27 @@ export const attempt = (
       } satisfies Book,
     }
 
+    const wanted = yield* Events.wanted
+    const outputs: Array<Events.Dataset> = []
     let wrote = false
     const book: Book = {
       stagingPath,
       open: opener(run, node, "write"),
       gate: (write) =>
         Effect.gen(function* () {
-          if (!isChecked || declaredViews.length > 0) return write.relation
+          const applies = isChecked && declaredViews.length === 0
+          if (!applies && wanted.size === 0) return write.relation
           const frame = new DataFrame((yield* session).driver, write.relation)
-          const good = yield* inspect({
-            ...inspection,
-            frame,
-            view: viewsOf(node.reads)[0],
-            subject: `the rows for ${describe(write.target)}`,
-            pin: false,
-          })
+          const good = applies
+            ? yield* inspect({
+                ...inspection,
+                frame,
+                view: viewsOf(node.reads)[0],
+                subject: `the rows for ${describe(write.target)}`,
+                pin: false,
+              })
+            : frame
+          outputs.push(yield* Describe.describe(Describe.datasetOf(write.target), good, wanted))
           return good.relation
         }).pipe(
           // Not the writer's error, so the component's code cannot catch it and carry on as if the rows were sound.
@@ -159,7 +168,33 @@ export const attempt = (
       )
       if (good !== frame) yield* good.createOrReplaceTempView(view)
     }
+    if (wanted.size === 0) return
+    const spark = Option.getOrUndefined(yield* Effect.serviceOption(SparkSession))
+    if (spark)
+      for (const name of new Set(views))
+        outputs.push(yield* Describe.describe({ kind: "view", name }, spark.table(name), wanted))
+    // The view of a plain reader has the columns of what it read.
+    const schema =
+      step.reads.length === 1 && !step.traits.sql && step.component?.name.startsWith("Read")
+        ? outputs[0]?.schema
+        : undefined
+    const inputs = storedOf(node.reads).map((read) => ({ ...Describe.datasetOf(read), ...(schema ? { schema } : {}) }))
+    yield* run.emit({ _tag: "ComponentData", component_name: step.name, component_type: step.type, inputs, outputs })
   }).pipe(
+    Effect.provideService(Here, {
+      pipeline: run.pipelineName,
+      component: node.step.name,
+      streamProgress: (progress) =>
+        Effect.suspend(() => {
+          tally.rows_written = add(tally.rows_written, progress.output_rows)
+          return run.emit({
+            _tag: "StreamProgress",
+            component_name: node.step.name,
+            component_type: node.step.type,
+            ...progress,
+          })
+        }),
+    }),
     Effect.provideService(Observer, {
       progress: (progress) =>
         run.emit({

@@ -4,7 +4,7 @@ import { readyOrder } from "../Config/Dependencies.js"
 import { partsOf } from "../Spark/Names.js"
 import { Accesses, type Key, keyOf, viewName } from "./Accesses.js"
 import { invert, parentsFirst, stronglyConnected } from "./Order.js"
-import { type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
+import { isEndless, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
 
 /**
  * - `view`: the parent makes a view that the child reads.
@@ -100,8 +100,11 @@ export const build = (written: ReadonlyArray<Step>, options: { readonly trustUnd
   const nodes = steps.map((step, index) => {
     const edges: Array<Edge> = (declared[index] ?? []).map((from) => ({ from, kind: "depends_on" }))
     const link = (from: Iterable<number>, kind: EdgeKind, via?: Resource) => {
-      for (const parent of new Set(from))
-        if (parent !== index) edges.push({ from: parent, kind, ...(via ? { via } : {}) })
+      for (const parent of new Set(from)) {
+        // A query that never ends cannot be waited for, and once started does not mind what runs beside it.
+        if (parent !== index && !(kind === "order" && isEndless(steps[parent] as Step)))
+          edges.push({ from: parent, kind, ...(via ? { via } : {}) })
+      }
     }
     const lazy = new Set<Lazy>()
     const reads = step.reads.map((read): Resource => {
@@ -118,7 +121,7 @@ export const build = (written: ReadonlyArray<Step>, options: { readonly trustUnd
       const resource = "view" in read ? { table: read.view } : read
       const key = keyOf(resource)
       link(accesses.writers(key), "data", resource)
-      if (everWritten.writers(key).length > 0) lazy.add({ resource, key, source: index })
+      if (!step.traits.stream && everWritten.writers(key).length > 0) lazy.add({ resource, key, source: index })
       return read
     })
     for (const { key, source } of lazy) {

@@ -59,6 +59,8 @@ export interface RunSummary {
   readonly status: PipelineStatus | "running" | "interrupted"
   readonly started_at: string
   readonly finished_at?: string
+  /** Until the run ends by itself. */
+  readonly spark_session?: string | undefined
 }
 
 export interface Store {
@@ -68,6 +70,12 @@ export interface Store {
   readonly list: (pipeline?: string) => Effect.Effect<ReadonlyArray<RunSummary>, JournalError>
 }
 
+/** The Spark session of a try that did not end by itself. Its jobs may still be running on a shared server. */
+export const abandonedSession = (records: ReadonlyArray<JournalRecord>): string | undefined => {
+  const last = records.findLast((record) => record.type === "session" || record.type === "finished")
+  return last?.type === "session" ? last.id : undefined
+}
+
 export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean): RunSummary | undefined => {
   const started = records.findLast((record) => record.type === "started")
   const last = records.at(-1)
@@ -75,7 +83,7 @@ export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean
   const end =
     last?.type === "finished"
       ? { status: last.status, finished_at: last.at }
-      : ({ status: isLive ? "running" : "interrupted" } as const)
+      : ({ status: isLive ? "running" : "interrupted", spark_session: abandonedSession(records) } as const)
   return { run_id: started.run_id, pipeline_name: started.pipeline, started_at: started.at, ...end }
 }
 

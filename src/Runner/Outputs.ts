@@ -104,10 +104,7 @@ export const inspect = ({
       // An overwrite with no rows still clears those of the last run.
       if (quarantine && target && (quarantining.length > 0 || quarantine.mode === "overwrite")) {
         const split = prepared.split(quarantining)
-        const options =
-          quarantine.format?.toLowerCase() === "csv"
-            ? { header: "true", escape: '"', ignoreLeadingWhiteSpace: "false", ignoreTrailingWhiteSpace: "false" }
-            : {}
+        const options = quarantine.format?.toLowerCase() === "csv" ? { header: "true" } : {}
         const write = {
           ...PLAIN,
           relation: split.bad.relation,

@@ -5,10 +5,11 @@ import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
 import type { Driver, SqlParams, WriteMode, WriteRequest, WriteTarget } from "../Spark/Driver.js"
 import { partsOf, quoteName, showParts } from "../Spark/Names.js"
 import * as Options from "../Spark/Options.js"
-import { canonical } from "../Spark/Paths.js"
+import { canonical, serviceLocation } from "../Spark/Paths.js"
 import * as Relation from "../Spark/Relation.js"
 import { amend, refused, SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
+import { ENDED_QUERY } from "../Spark/Streaming.js"
 
 export interface PlannedWrite {
   readonly target: WriteTarget
@@ -182,6 +183,18 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
     getConfig: real.getConfig,
     setConfig: real.setConfig,
     isSimulated: (location) => futurePath(location) !== undefined,
+    startStream: ({ relation, target, format, options, outputMode }) =>
+      Effect.gen(function* () {
+        const schema = yield* real.schema(resolved(relation))
+        if (target) yield* expect(target, schema)
+        notes().write({
+          target: target ?? { path: serviceLocation(format, options) },
+          mode: outputMode === "complete" ? "overwrite" : "append",
+          format,
+          schema,
+        })
+        return ENDED_QUERY
+      }),
     setCached: () => Effect.void,
     snapshot: (relation) => Effect.succeed(relation),
     recover: () => Effect.succeed(false),

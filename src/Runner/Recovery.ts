@@ -4,23 +4,17 @@ import type { Driver } from "../Spark/Driver.js"
 import { describe } from "../Spark/Publish/Once.js"
 import { amend, type SparkError } from "../Spark/SparkError.js"
 import { type Graph, storedIn } from "./Graph.js"
-import type { JournalError, JournalRecord } from "./Journal.js"
+import type { JournalError } from "./Journal.js"
 import type { Run } from "./Run.js"
-
-/** The Spark session of a try that did not end by itself. Its jobs may still be running on a shared server. */
-export const abandonedSession = (records: ReadonlyArray<JournalRecord>): string | undefined => {
-  const last = records.findLast((record) => record.type === "session" || record.type === "finished")
-  return last?.type === "session" ? last.id : undefined
-}
 
 export const recover = (
   driver: Driver,
   run: Run,
   graph: Graph,
-  abandoned: string | undefined,
+  abandoned: ReadonlyArray<string>,
 ): Effect.Effect<void, SparkError | JournalError> =>
   Effect.gen(function* () {
-    if (abandoned !== undefined && abandoned !== driver.info.sessionId) yield* driver.stopSession(abandoned)
+    for (const session of new Set(abandoned)) if (session !== driver.info.sessionId) yield* driver.stopSession(session)
     for (const write of [...run.history.values()].flatMap((past) => [...past.writes.values()])) {
       if (write.phase !== "publishing" || !write.target) continue
       yield* run.record({ ...write, phase: (yield* driver.recover(write.target, write)) ? "committed" : "undone" })

@@ -6,17 +6,18 @@ import type { ComponentResult, PipelineResult, PipelineStatus } from "../Events/
 import { redactLine } from "../Secrets/Redaction.js"
 import { SparkSession } from "../Spark/SparkSession.js"
 import * as Begin from "./Begin.js"
+import { datasetOf } from "./Describe.js"
 import { summarize } from "./Failure.js"
 import type { Graph, Node } from "./Graph.js"
 import { fingerprints, note, pastOf } from "./History.js"
-import { FORMAT, type JournalError } from "./Journal.js"
+import { abandonedSession, FORMAT, Journal, type JournalError } from "./Journal.js"
 import type { Any, Pipeline } from "./Pipeline.js"
-import { abandonedSession, recover } from "./Recovery.js"
+import { recover } from "./Recovery.js"
 import { type Decision, decide } from "./Resume.js"
 import type { Run } from "./Run.js"
 import { schedule } from "./Schedule.js"
 import { select } from "./Selection.js"
-import { viewsOf } from "./Step.js"
+import { storedOf, targetsOf, viewsOf } from "./Step.js"
 import { breakerOf, runTask } from "./Task.js"
 import * as Validate from "./Validate.js"
 import * as ViewScopes from "./ViewScopes.js"
@@ -27,6 +28,8 @@ export interface RunOptions extends Begin.Options, Validate.Options {
   /** Selectors: `name`, `+name` with its upstream, `name+` with its downstream. */
   readonly only?: ReadonlyArray<string> | undefined
   readonly resetBreakers?: boolean | undefined
+  /** @internal Events from before the run had its id. */
+  readonly prelude?: ReadonlyArray<Events.Payload>
 }
 
 const MAX_PARALLEL = 4
@@ -87,7 +90,7 @@ const execute = (run: Run, graph: Graph, decisions: ReadonlyArray<Decision>, opt
     yield* schedule(graph, {
       maxParallel: options.maxParallel ?? run.settings.max_parallel ?? MAX_PARALLEL,
       failFast: options.failFast ?? true,
-      takesSlot: (node) => decisionOf(node).action === "run",
+      takesSlot: (node) => decisionOf(node).action === "run" && node.step.traits.stream?.role !== "sink",
       stopping: ({ step }) => {
         whyCancelled = `The run stopped when "${step.name}" failed.`
       },
@@ -172,7 +175,21 @@ export const runWith = <R>(
     const work = Effect.gen(function* () {
       const spark = yield* Effect.serviceOption(SparkSession)
       if (Option.isSome(spark)) {
-        yield* recover(spark.value.driver, run, graph, abandonedSession(journal.records))
+        // A killed run's batch job ends by itself, but its streams would go on for ever.
+        const others = settings.mode === "streaming" ? yield* (yield* Journal).list(name) : []
+        const abandoned = [
+          abandonedSession(journal.records),
+          ...others
+            .filter(({ status }) => status === "interrupted")
+            .slice(0, 5)
+            .map((other) => other.spark_session),
+        ]
+        yield* recover(
+          spark.value.driver,
+          run,
+          graph,
+          abandoned.filter((id) => id !== undefined),
+        )
         yield* run.record({ type: "session", id: spark.value.driver.info.sessionId })
       }
       const decisions = yield* orInvalid(
@@ -186,6 +203,8 @@ export const runWith = <R>(
           yield* Effect.flatMap(breakerOf(run, node), (breaker) => breaker?.reset ?? Effect.void)
       }
       yield* execute(run, graph, decisions, options, finish)
+      if ([...results.values()].some(({ status }) => status === "failed"))
+        yield* Effect.annotateCurrentSpan("otel.status_code", "ERROR")
     })
 
     return yield* Effect.uninterruptibleMask((restore) =>
@@ -199,11 +218,14 @@ export const runWith = <R>(
           at: new Date().toISOString(),
           only,
         })
+        yield* Effect.forEach(options.prelude ?? [], run.emit)
         yield* run.emit({
           _tag: "PipelineStarted",
           version: settings.version,
           components: graph.map((node) => node.step.name),
           resumed: options.resume === true,
+          inputs: graph.flatMap(({ reads }) => storedOf(reads)).map(datasetOf),
+          outputs: graph.flatMap(({ step }) => targetsOf(step)).map(datasetOf),
         })
         const span = {
           attributes: { "sparkwright.pipeline": name, "sparkwright.run_id": journal.runId },

@@ -73,7 +73,7 @@ export const schedule = <R>(graph: Graph, tasks: Tasks<R>): Effect.Effect<void, 
         if (outcome === "failed" && tasks.failFast && !firstFailure) {
           firstFailure = node
           tasks.stopping(node)
-          yield* Fiber.interruptAll(running.values())
+          yield* Fiber.interruptAll([...running.values()])
           for (const waiting of queued.splice(0)) ready.push(waiting)
         }
         release(node)
@@ -81,6 +81,6 @@ export const schedule = <R>(graph: Graph, tasks: Tasks<R>): Effect.Effect<void, 
     })
     yield* Effect.ensuring(
       loop,
-      Effect.suspend(() => Fiber.interruptAll(running.values())),
+      Effect.suspend(() => Fiber.interruptAll([...running.values()])),
     )
   })

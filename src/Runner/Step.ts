@@ -86,6 +86,8 @@ export const make = (draft: Draft): Either.Either<Step, Problem> =>
     }),
   })
 
+export const isEndless = ({ traits: { stream } }: Step): boolean => stream?.role === "sink" && stream.endless
+
 export const viewsOf = (resources: ReadonlyArray<Component.Resource>): Array<string> =>
   resources.flatMap((resource) => ("view" in resource ? [resource.view] : []))
 

@@ -19,6 +19,8 @@ export interface Surroundings {
   readonly finish: (result: ComponentResult, views: ReadonlyArray<string>) => Effect.Effect<void>
 }
 
+const HEALTHY_STRETCH = "5 minutes"
+
 const UNCONFIRMED = "Spark did not confirm that it stopped the job, so it may still be running."
 
 /** A thrown exception is a failure like any other. So is a component that interrupts itself. */
@@ -88,8 +90,14 @@ export const runTask = (
           delay_ms: Duration.toMillis(delay),
           error: summarize(error, step),
         })
-      const retried = retry ? Effect.retry(once, Retry.schedule(retry, announce)) : once
       const breaker = yield* breakerOf(run, node)
+      const resetAfter = step.traits.stream ? HEALTHY_STRETCH : undefined
+      // A stream never returns to report its success, so staying up has to count as that.
+      const watched =
+        breaker && resetAfter
+          ? Effect.raceFirst(once, Effect.zipRight(Effect.delay(breaker.reset, resetAfter), Effect.never))
+          : once
+      const retried = retry ? Effect.retry(watched, Retry.schedule(retry, { onRetry: announce, resetAfter })) : watched
 
       const startedAt = yield* Clock.currentTimeMillis
       yield* run.emit({ _tag: "ComponentStarted", ...identity })

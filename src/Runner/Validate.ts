@@ -10,6 +10,7 @@ import { placeOfText } from "./Failure.js"
 import * as Graph from "./Graph.js"
 import type * as Pipeline from "./Pipeline.js"
 import { isSingle, placeOf, type Step, viewsOf } from "./Step.js"
+import { streamProblems } from "./ValidateStreams.js"
 
 export interface Findings {
   readonly problems: Array<Problem>
@@ -199,6 +200,7 @@ export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validat
   const graph = Graph.build(pipeline.steps, {
     trustUndeclared: (options.maxParallel ?? pipeline.settings.max_parallel) !== undefined,
   })
+  findings.problems.push(...streamProblems(graph, pipeline.settings.mode))
   if (!options.skipValidation) {
     checkViews(graph, findings)
     for (const node of graph.filter(({ step }) => step.component)) {

@@ -86,6 +86,10 @@ export const show = (type: SparkType): string => {
   return `struct<${type.fields.map(fieldText).join(",")}>`
 }
 
+/** Columns as SQL lists them: `id long, name string`. */
+export const columnList = ({ fields }: StructType): string =>
+  fields.map(({ name, type }) => `${quote(name)} ${show(type)}`).join(", ")
+
 /** The same with every nested field nullable. */
 export const showNullable = (type: SparkType): string => show(type).replace(/(`(?:[^`]|``)*`)| not null/g, "$1")
 

@@ -119,6 +119,11 @@ export class Column {
     return new Column({ case: "cast", value: { expr: this.expression, typeStr: type } })
   }
 
+  /** Null for a value that does not fit. Spark 3 takes it for a plain cast, which does the same unless ANSI mode is on. */
+  tryCast(type: string): Column {
+    return new Column({ case: "cast", value: { expr: this.expression, typeStr: type, evalMode: Proto.EvalMode.TRY } })
+  }
+
   asc({ nulls = "first" }: SortOptions = {}): Column {
     return sorted(this, Proto.SortDirection.ASCENDING, nulls)
   }

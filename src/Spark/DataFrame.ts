@@ -14,6 +14,7 @@ import {
 } from "./Column.js"
 import * as Proto from "./Connect/spark_connect_pb.js"
 import { DataFrameWriter } from "./DataFrameWriter.js"
+import { DataStreamWriter } from "./DataStreamWriter.js"
 import type { Driver, ExplainMode, Row } from "./Driver.js"
 import { Observer } from "./Observer.js"
 import * as Relation from "./Relation.js"
@@ -222,6 +223,11 @@ export class DataFrame {
     return this.#next({ case: "repartition", value: { input: this.relation, numPartitions, shuffle: false } })
   }
 
+  /** For a stream: rows may come this late, such as `"10 minutes"`, by the time in `eventTime`. */
+  withWatermark(eventTime: string, delayThreshold: string): DataFrame {
+    return this.#next({ case: "withWatermark", value: { input: this.relation, eventTime, delayThreshold } })
+  }
+
   transform(step: (frame: DataFrame) => DataFrame): DataFrame {
     return step(this)
   }
@@ -252,6 +258,10 @@ export class DataFrame {
 
   get write(): DataFrameWriter {
     return DataFrameWriter.of(this.driver, this.relation)
+  }
+
+  get writeStream(): DataStreamWriter {
+    return DataStreamWriter.of(this.driver, this.relation)
   }
 
   get schema(): Effect.Effect<StructType, SparkError> {

@@ -1,6 +1,6 @@
 /** Describes a read, step by step. Each step returns a new reader, and nothing is read until an action. */
 import * as path from "node:path"
-import { show } from "../Schema/DataType.js"
+import { columnList } from "../Schema/DataType.js"
 import { DataFrame } from "./DataFrame.js"
 import type { Driver } from "./Driver.js"
 import { quoteName } from "./Names.js"
@@ -12,6 +12,7 @@ import { type SchemaInput, toStruct } from "./SchemaInput.js"
 interface Draft {
   readonly format?: string
   readonly schema?: string
+  readonly isStreaming?: boolean
   readonly options: Readonly<Record<string, string>>
 }
 
@@ -32,7 +33,7 @@ export class DataFrameReader {
   schema(schema: SchemaInput): DataFrameReader {
     return new DataFrameReader(this.#driver, {
       ...this.#draft,
-      schema: typeof schema === "string" ? schema : show(toStruct(schema)),
+      schema: typeof schema === "string" ? schema : columnList(toStruct(schema)),
     })
   }
 
@@ -46,17 +47,27 @@ export class DataFrameReader {
 
   load(...locations: ReadonlyArray<string>): DataFrame {
     // A server on this machine may have another working directory.
-    const here = this.#driver.info.sharesFiles ? escapeGlob(process.cwd()) : undefined
+    const here = this.#driver.info.sharesFiles
+      ? /^(delta|iceberg)$/i.test(this.#draft.format ?? "")
+        ? process.cwd()
+        : escapeGlob(process.cwd())
+      : undefined
     const paths = locations.map((location) => (here && !hasScheme(location) ? path.resolve(here, location) : location))
     return new DataFrame(
       this.#driver,
-      Relation.make({ case: "read", value: { dataSource: { ...this.#draft, paths } } }),
+      Relation.make({
+        case: "read",
+        value: { dataSource: { ...this.#draft, paths }, isStreaming: this.#draft.isStreaming ?? false },
+      }),
     )
   }
 
   table(name: string): DataFrame {
     const namedTable = { unparsedIdentifier: quoteName(name), options: this.#draft.options }
-    return new DataFrame(this.#driver, Relation.make({ case: "read", value: { namedTable } }))
+    return new DataFrame(
+      this.#driver,
+      Relation.make({ case: "read", value: { namedTable, isStreaming: this.#draft.isStreaming ?? false } }),
+    )
   }
 
   csv(location: string, options: Options.Options = {}): DataFrame {

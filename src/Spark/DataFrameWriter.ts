@@ -10,6 +10,7 @@ import {
   type WriteTarget,
 } from "./Driver.js"
 import * as Options from "./Options.js"
+import { serviceLocation } from "./Paths.js"
 import { writeOnce } from "./Publish/Once.js"
 import { refused, type SparkError } from "./SparkError.js"
 
@@ -35,7 +36,7 @@ export class DataFrameWriter {
       mergeKeys: [],
       safe: true,
       singleFile: false,
-      byteOrderMark: false,
+      forSpreadsheet: false,
     })
   }
 
@@ -64,6 +65,16 @@ export class DataFrameWriter {
     return this.#with({ partitionBy })
   }
 
+  /** The columns by which the mode `merge` matches rows. */
+  mergeKeys(...mergeKeys: ReadonlyArray<string>): DataFrameWriter {
+    return this.#with({ mergeKeys })
+  }
+
+  /** For CSV on this machine: one named file instead of a folder, or files that are safe to open in a spreadsheet. */
+  asCsvFiles(how: { readonly singleFile?: boolean; readonly forSpreadsheet?: boolean }): DataFrameWriter {
+    return this.#with(how)
+  }
+
   /** `false` skips staging, so that a failed overwrite destroys the old data, as on plain Spark. */
   safe(safe: boolean): DataFrameWriter {
     return this.#with({ safe })
@@ -76,8 +87,9 @@ export class DataFrameWriter {
     return writeOnce(this.#driver, { ...this.#draft, target })
   }
 
-  save(path: string): Effect.Effect<WriteResult, SparkError> {
-    return this.#to({ path })
+  /** Without a path for a format that has none, such as `jdbc`. */
+  save(path?: string): Effect.Effect<WriteResult, SparkError> {
+    return this.#to({ path: path ?? serviceLocation(this.#draft.format, this.#draft.options) })
   }
 
   saveAsTable(table: string): Effect.Effect<WriteResult, SparkError> {

@@ -5,6 +5,7 @@ import type { Relation } from "./Connect/spark_connect_pb.js"
 import type { LiteralValue } from "./Literal.js"
 import type { Entry, WriteProgress } from "./Publish/Ledger.js"
 import type { SparkError } from "./SparkError.js"
+import type { StreamingQuery, StreamSpec } from "./Streaming.js"
 
 /**
  * A row by column name. Values are exact: a long is a `bigint`, and a decimal, date or timestamp is text
@@ -34,13 +35,15 @@ export interface WriteSpec {
   readonly safe: boolean
   /** Write one local file of this name instead of a folder of parts. */
   readonly singleFile: boolean
-  /** Start each local CSV file with a byte-order mark. */
-  readonly byteOrderMark: boolean
+  /** Start each CSV file with a byte-order mark, and keep text from running as a formula. */
+  readonly forSpreadsheet: boolean
 }
 
 export interface WriteRequest extends WriteSpec {
   /** Insert into an existing table by column position, whatever its layout. */
   readonly byPosition?: boolean
+  /** Change the rows of an existing V2 table, and leave its definition. */
+  readonly inPlace?: boolean
   readonly entry: Entry
   /** Where to stage for a target that only the server can reach. */
   readonly stagingPath: string | undefined
@@ -56,6 +59,8 @@ export interface EngineInfo {
   readonly version: string
   /** Whether a plain path names the same file for Spark as for this process. */
   readonly sharesFiles: boolean
+  /** Whether all of Spark runs on this machine. */
+  readonly oneMachine: boolean
   /** Whether the catalog is the one that we keep in the working directory. */
   readonly localCatalog: boolean
   readonly sessionId: string
@@ -71,6 +76,7 @@ export interface Driver {
   readonly createView: (relation: Relation, name: string, replace: boolean) => Effect.Effect<void, SparkError>
   readonly setCached: (relation: Relation, cached: boolean) => Effect.Effect<void, SparkError>
   readonly write: (request: WriteRequest) => Effect.Effect<WriteResult, SparkError>
+  readonly startStream: (spec: StreamSpec) => Effect.Effect<StreamingQuery, SparkError, Scope.Scope>
   /** Mends what a killed run left of a target. Given how far a write had come, tells whether it is in place. */
   readonly recover: (target: WriteTarget, progress?: WriteProgress) => Effect.Effect<boolean, SparkError>
   /** Computes the rows once. Unlike a cache, the result can never be computed again, and so can never differ. */

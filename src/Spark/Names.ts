@@ -16,5 +16,5 @@ export const quoteName = (name: string): string => quoteParts(partsOf(name))
 export const showParts = (parts: ReadonlyArray<string>): string =>
   parts.map((part) => (/^\w+$/.test(part) ? part : quote(part))).join(".")
 
-/** Text as a SQL literal, for the statements in which Spark takes no parameters. */
-export const quoteText = (text: string): string => `'${text.replace(/[\\'$]/g, "\\$&")}'`
+/** Text as a SQL literal, for the statements in which Spark takes no parameters. Spark would fill in a `${…}`. */
+export const quoteText = (text: string): string => `'${text.replace(/[\\'{]/g, "\\$&")}'`

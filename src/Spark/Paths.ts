@@ -1,7 +1,8 @@
 /** Data paths: which are on this machine, and how Spark must be told of them. */
 import * as path from "node:path"
+import * as Options from "./Options.js"
 
-const SCHEME = /^[a-z][a-z0-9+.-]*:\//i
+const SCHEME = /^(jdbc:|[a-z][a-z0-9+.-]*:\/)/i
 
 export const hasScheme = (location: string): boolean => SCHEME.test(location)
 
@@ -10,6 +11,20 @@ export const localPath = (location: string): string | undefined => {
   if (/^file:\//i.test(location)) return path.resolve(location.replace(/^file:(\/\/(localhost)?)?/i, ""))
   return hasScheme(location) ? undefined : path.resolve(location)
 }
+
+/** Stands in for the path of a source that has none, such as a database. It holds no credentials. */
+export const serviceLocation = (format: string | undefined, options: Readonly<Record<string, string>>): string => {
+  const first = (...names: ReadonlyArray<string>) =>
+    names.map((name) => Options.get(options, name)).find((value) => value) ?? ""
+  const server =
+    format === "jdbc"
+      ? first("url").replace(/[?;].*|(?<=\/\/)[^/]*@/g, "")
+      : `${format}://${first("kafka.bootstrap.servers")}`
+  return `${server}/${first("dbtable", "topic", "subscribe")}`
+}
+
+export const isService = (location: string, format: string | undefined): boolean =>
+  location.startsWith("jdbc:") || location.startsWith(`${format}://`)
 
 /** One spelling for each location, for comparing two of them. */
 export const canonical = (location: string): string => localPath(location) ?? location.replace(/\/+$/, "")

@@ -18,6 +18,7 @@ export interface Session {
   /** A table or view. */
   readonly table: (name: string) => DataFrame
   readonly read: DataFrameReader
+  readonly readStream: DataFrameReader
   /** The column `id`, from 0 or `start` up to but not including `end`. */
   readonly range: (startOrEnd: number | bigint, end?: number | bigint, step?: number | bigint) => DataFrame
   /** Without a schema, the columns are inferred from the rows. */
@@ -34,6 +35,7 @@ export const make = (driver: Driver): Session => {
     driver,
     version: driver.info.version,
     read,
+    readStream: new DataFrameReader(driver, { options: {}, isStreaming: true }),
     table: (name) => read.table(name),
     sql: (text, params) => Effect.map(sqlOnce(driver, text, params), (relation) => new DataFrame(driver, relation)),
     range: (first, end, step = 1) => {

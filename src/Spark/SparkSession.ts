@@ -6,6 +6,7 @@ import { registerWithin } from "../Secrets/Redaction.js"
 import type { EngineOptions } from "./Engine/Open.js"
 import * as Session from "./Session.js"
 import { refused, type SparkError } from "./SparkError.js"
+import { traced } from "./Traced.js"
 
 export class SparkSession extends Context.Tag("sparkwright/SparkSession")<SparkSession, Session.Session>() {
   /**
@@ -24,7 +25,7 @@ export class SparkSession extends Context.Tag("sparkwright/SparkSession")<SparkS
         const [{ open }, { publishing }] = yield* Effect.promise(() =>
           Promise.all([import("./Engine/Open.js"), import("./Publish/Publish.js")]),
         )
-        return Session.make(publishing(yield* open(config, new Set(Object.keys(settings)), options)))
+        return Session.make(traced(publishing(yield* open(config, new Set(Object.keys(settings)), options))))
       }),
     )
   }

@@ -9,6 +9,7 @@ import { type SchemaInput, toStruct } from "../Spark/SchemaInput.js"
 import * as Session from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
+import { ENDED_QUERY } from "../Spark/Streaming.js"
 
 type Pattern = string | RegExp
 
@@ -44,6 +45,12 @@ export type Call =
       WriteTarget & {
         readonly method: "write"
         readonly mode: WriteMode
+        readonly format: string | undefined
+        readonly options: Readonly<Record<string, string>>
+      })
+  | (Frame &
+      Partial<WriteTarget> & {
+        readonly method: "startStream"
         readonly format: string | undefined
         readonly options: Readonly<Record<string, string>>
       })
@@ -147,7 +154,14 @@ const makeDriver = (script: ReadonlyArray<Rule>, calls: Array<Call>): Driver => 
     )
 
   return {
-    info: { engine: "spark", version: "mock", sharesFiles: false, localCatalog: false, sessionId: "mock" },
+    info: {
+      engine: "spark",
+      version: "mock",
+      sharesFiles: false,
+      oneMachine: true,
+      localCatalog: false,
+      sessionId: "mock",
+    },
     sql: (sql, params) =>
       record(
         { method: "sql", sql, ...(params ? { params } : {}) },
@@ -192,6 +206,14 @@ const makeDriver = (script: ReadonlyArray<Rule>, calls: Array<Call>): Driver => 
         Effect.sync(() => {
           for (const [key, value] of Object.entries(given)) settings.set(key, value)
         }),
+      ),
+    startStream: ({ relation, target, format, options }) =>
+      record(
+        { method: "startStream", ...target, format, options, ...frameOf(relation) },
+        Effect.as(
+          ruleFor({ write: !target ? (format ?? "") : "path" in target ? target.path : target.table }),
+          ENDED_QUERY,
+        ),
       ),
     isSimulated: () => true,
     snapshot: (relation) => Effect.succeed(relation),

@@ -6,8 +6,8 @@ import { generateTpch } from "../support/tpch.js"
 
 /** Spark rounds a decimal division or average to six places or more, where the reference has a double. */
 const agrees = (actual, expected) => {
-  if (!/^-?\d+\.\d+$/.test(expected)) return actual.trim() === expected.trim()
-  return Math.abs(Number(actual) - Number(expected)) <= 1e-6
+  if (!/^-?\d+\.\d+$/.test(actual)) return actual.trim() === expected.trim()
+  return Math.abs(Number(actual) - Number(expected)) <= 1e-6 + Math.abs(Number(expected)) * 1e-15
 }
 
 it("the 22 TPC-H queries at scale 0.1, as one pipeline, give the reference answers", { timeout: 400_000 }, async () => {

@@ -13,7 +13,11 @@ export const startProcess = (argv, { env = {}, cwd } = {}) => {
     child
       .on("error", reject)
       .on("close", (code, signal) =>
-        resolve(Object.defineProperty({ code, signal, ...output }, "json", { get: () => JSON.parse(output.stdout) })),
+        resolve(
+          Object.defineProperty({ code, signal, ...output }, "json", {
+            get: () => JSON.parse(output.stdout || "null"),
+          }),
+        ),
       )
   })
   return { child, output, done }

@@ -1,24 +1,20 @@
 /** Reads CSV files into a view. */
 import { Effect, Schema } from "effect"
-import { Name, withDefault } from "../../Config/Fields.js"
+import { Name } from "../../Config/Fields.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
+import { csvFields } from "../Csv/Options.js"
+import { readCsv } from "../Csv/Read.js"
 
 export const ReadCsv = Component.make({
   name: "ReadCsv",
-  config: Schema.Struct({
-    path: Name,
-    output_view: Name,
-    header: withDefault(Schema.Boolean, true),
-    infer_schema: withDefault(Schema.Boolean, true),
-  }),
+  config: Schema.Struct({ path: Name, output_view: Name, ...csvFields }),
   reads: (config) => [{ path: config.path }],
   writes: (config) => [{ view: config.output_view }],
   plannable: true,
   run: (config) =>
-    Effect.flatMap(SparkSession, (spark) =>
-      spark.read
-        .csv(config.path, { header: config.header, inferSchema: config.infer_schema, escape: '"' })
-        .createOrReplaceTempView(config.output_view),
-    ),
+    Effect.gen(function* () {
+      const frame = yield* readCsv(yield* SparkSession, config.path, config)
+      yield* frame.createOrReplaceTempView(config.output_view)
+    }),
 })

@@ -2,6 +2,7 @@
 import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
 import type { DataFrameWriter } from "../../Spark/DataFrameWriter.js"
+import type { WriteMode } from "../../Spark/Driver.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 
 export const FileMode = Schema.Union(
@@ -18,7 +19,7 @@ export const sinkFields = {
 }
 
 export const writerOf = (
-  config: Schema.Struct.Type<typeof sinkFields>,
+  config: Omit<Schema.Struct.Type<typeof sinkFields>, "mode"> & { readonly mode: WriteMode },
 ): Effect.Effect<DataFrameWriter, never, SparkSession> =>
   Effect.map(SparkSession, (spark) =>
     spark

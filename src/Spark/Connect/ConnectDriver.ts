@@ -1,16 +1,18 @@
 /** The driver's primitives over Spark Connect. Its `write` is Spark's own, with no staging. */
 import type { MessageInitShape } from "@bufbuild/protobuf"
 import { Chunk, Effect, type Scope, Stream } from "effect"
-import { fn } from "../Column.js"
+import { fn, lit } from "../Column.js"
 import type { Driver, EngineInfo, ExplainMode, WriteRequest } from "../Driver.js"
 import { quoteName } from "../Names.js"
 import * as Options from "../Options.js"
+import { isService } from "../Paths.js"
 import { within } from "../RealTime.js"
 import * as Relation from "../Relation.js"
 import { refused } from "../SparkError.js"
 import * as SqlText from "../SqlText.js"
 import { type Connection, rpc } from "./Connection.js"
 import { execute } from "./Execute.js"
+import * as Streams from "./Streams.js"
 import * as Proto from "./spark_connect_pb.js"
 import { structFromProto } from "./Types.js"
 
@@ -29,6 +31,11 @@ const SAVE_MODES: Readonly<Record<WriteRequest["mode"], Proto.SaveMode>> = {
   merge: Proto.SaveMode.ERROR_IF_EXISTS,
   error: Proto.SaveMode.ERROR_IF_EXISTS,
   ignore: Proto.SaveMode.IGNORE,
+}
+
+const IN_PLACE: Partial<Record<WriteRequest["mode"], Proto.Mode>> = {
+  overwrite: Proto.Mode.OVERWRITE,
+  overwrite_partitions: Proto.Mode.OVERWRITE_PARTITIONS,
 }
 
 type Command = MessageInitShape<typeof Proto.CommandSchema>
@@ -120,7 +127,7 @@ export const make = (
           return Effect.asVoid(analyze(keep ? { persist: { relation } } : { unpersist: { relation } }))
         }),
 
-      write: ({ relation, target, mode, format, options, partitionBy, byPosition }) =>
+      write: ({ relation, target, mode, format, options, partitionBy, byPosition, inPlace }) =>
         Effect.gen(function* () {
           const name = `sparkwright_rows_${++observations}`
           const input = Relation.make({
@@ -137,7 +144,9 @@ export const make = (
               mode === "overwrite_partitions" ? { partitionOverwriteMode: "dynamic" } : {},
             ),
             ...("path" in target
-              ? target
+              ? isService(target.path, format)
+                ? {}
+                : target
               : {
                   table: {
                     tableName: quoteName(target.table),
@@ -145,12 +154,22 @@ export const make = (
                   },
                 }),
           }
-          const responses = yield* run({ writeOperation }, true)
+          const writeOperationV2 = inPlace &&
+            "table" in target && {
+              input,
+              options,
+              tableName: quoteName(target.table),
+              mode: IN_PLACE[mode] ?? Proto.Mode.APPEND,
+              overwriteCondition: lit(true).expression,
+            }
+          const responses = yield* run(writeOperationV2 ? { writeOperationV2 } : { writeOperation }, true)
           const count = responses
             .flatMap((response) => response.observedMetrics)
             .findLast((metrics) => metrics.name === name)?.values[0]?.literalType
           return count?.case === "long" ? { rows_written: Number(count.value) } : {}
         }),
+
+      startStream: (spec) => Streams.start(connection, spec),
 
       recover: () => Effect.succeed(false),
 
@@ -178,9 +197,11 @@ export const make = (
           const { userContext, clientType } = connection.identity()
           const other = { sessionId, userContext, clientType }
           const interrupt = channel.unary(rpc.interrupt, { ...other, interruptType: Proto.InterruptType.ALL })
-          return Effect.ignore(
-            within(Effect.zipRight(interrupt, channel.unary(rpc.releaseSession, other)), "30 seconds"),
-          )
+          const stopStreams = Streams.stopAll({ ...connection, identity: () => other, verify: () => Effect.void })
+          const steps = [interrupt, stopStreams, channel.unary(rpc.releaseSession, other)] as ReadonlyArray<
+            Effect.Effect<unknown, unknown>
+          >
+          return Effect.forEach(steps, (step) => Effect.ignore(within(step, "30 seconds")), { discard: true })
         }),
 
       getConfig: (key) =>

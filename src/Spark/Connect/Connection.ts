@@ -1,6 +1,7 @@
 /** One Spark session on a server: its identity, its calls, and how long a lost connection is waited for. */
 import { randomUUID } from "node:crypto"
 import { Duration, Effect, FiberSet, Schedule, type Scope } from "effect"
+import { adviceOnMissing } from "../Connectors.js"
 import { onRealTime, within } from "../RealTime.js"
 import { amend, SparkError } from "../SparkError.js"
 import * as Channel from "./Channel.js"
@@ -69,6 +70,8 @@ export const make = (endpoint: Endpoint, options: Options = {}): Effect.Effect<C
       clientType: endpoint.userAgent ?? "sparkwright",
     }
 
+    let version = ""
+
     const verify: Connection["verify"] = ({ serverSideSessionId: id }) => {
       if (id === "" || id === identity.clientObservedServerSideSessionId) return Effect.void
       if (identity.clientObservedServerSideSessionId === undefined) {
@@ -96,6 +99,8 @@ export const make = (endpoint: Endpoint, options: Options = {}): Effect.Effect<C
           Unavailable: `Cannot reach Spark at ${address}${endpoint.tls ? " over TLS" : ""}: ${error.message}`,
           Unauthenticated: `Spark at ${address} refused the call: ${error.message}\nCheck the token and headers in connect_string.`,
         }
+        const advice = adviceOnMissing(error.message, version, options.gone !== undefined)
+        if (advice) return yield* amend(error, { reason: "Invalid", message: `${advice}\n${error.message}` })
         const message = wording[error.reason]
         return yield* message ? amend(error, { message, sql: undefined }) : error
       })
@@ -127,6 +132,7 @@ export const make = (endpoint: Endpoint, options: Options = {}): Effect.Effect<C
         Effect.raceFirst(Effect.interruptible(silence)),
       )
     yield* verify(hello)
+    version = hello.sparkVersion?.version ?? ""
 
     const briefly = (effect: Effect.Effect<unknown, unknown>) => Effect.ignore(within(effect, "3 seconds"))
     yield* Effect.addFinalizer(() =>
@@ -140,7 +146,7 @@ export const make = (endpoint: Endpoint, options: Options = {}): Effect.Effect<C
     const inBackground: Connection["inBackground"] = (call) => Effect.asVoid(FiberSet.run(background, briefly(call)))
     return {
       channel,
-      version: hello.sparkVersion?.version ?? "",
+      version,
       isGone: () => options.gone?.() !== undefined,
       identity: () => identity,
       verify,

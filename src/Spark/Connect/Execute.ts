@@ -1,7 +1,7 @@
 /** Runs a plan to its end: reattaches when the stream breaks, releases what is consumed, and cancels on interruption. */
 import { randomUUID } from "node:crypto"
 import type { MessageInitShape } from "@bufbuild/protobuf"
-import { Effect, Schedule, Stream } from "effect"
+import { Effect, HashMap, Option, Schedule, Stream } from "effect"
 import { Observer } from "../Observer.js"
 import { within } from "../RealTime.js"
 import { amend, type SparkError } from "../SparkError.js"
@@ -23,6 +23,14 @@ const CANCEL_LIMIT = "5 seconds"
 /** Spark 3.4 cannot reattach, and ends a stream without `ResultComplete`. */
 export const canReattach = (version: string): boolean => !version.startsWith("3.4.")
 
+/** Spark shows these on each job of the operation. It refuses a comma in one. */
+const jobTags = (annotations: HashMap.HashMap<string, unknown>): Array<string> =>
+  ["pipeline", "run_id", "component"].flatMap((key) =>
+    Option.toArray(
+      Option.map(HashMap.get(annotations, key), (value) => `${key}=${String(value).replaceAll(",", ";")}`),
+    ),
+  )
+
 export const execute = (
   connection: Connection,
   { plan, changesData, sql }: Request,
@@ -33,6 +41,7 @@ export const execute = (
       const observer = yield* Observer
       const reattachable = canReattach(connection.version)
       const operationId = randomUUID()
+      const tags = jobTags(yield* Effect.logAnnotations)
       let call: ResponseStream<ExecutePlanResponse> | undefined
       let sent = false
       let lastResponseId: string | undefined
@@ -47,6 +56,7 @@ export const execute = (
           ...identity(),
           operationId,
           plan,
+          tags,
           requestOptions: reattachable ? [{ reattachOptions: { reattachable } }] : [],
         })
       }

@@ -2,6 +2,7 @@
 import { fromBinary } from "@bufbuild/protobuf"
 import { type ServiceError, status } from "@grpc/grpc-js"
 import { Either } from "effect"
+import { redact } from "../../Secrets/Redaction.js"
 import { SparkError, type SparkErrorReason } from "../SparkError.js"
 import {
   ErrorInfoSchema,
@@ -65,7 +66,10 @@ export const isForgotten = ({ errorClass }: Failure): boolean =>
 const BY_CLASS: ReadonlyArray<readonly [RegExp, SparkErrorReason]> = [
   [/^INVALID_HANDLE\.SESSION_/, "SessionLost"],
   [/^OPERATION_CANCELED|^SPARK_JOB_CANCELLED/, "Cancelled"],
-  [/^(TABLE_OR_VIEW|PATH|SCHEMA|VIEW|DELTA_TABLE)_NOT_FOUND|^DELTA_PATH_DOES_NOT_EXIST/, "NotFound"],
+  [
+    /^(TABLE_OR_VIEW|PATH|SCHEMA|VIEW|DELTA_TABLE)_NOT_FOUND|^DELTA_(PATH_DOES_NOT_EXIST|MISSING_DELTA_TABLE)/,
+    "NotFound",
+  ],
   [/^(TABLE_OR_VIEW|TEMP_TABLE_OR_VIEW|PATH|SCHEMA|LOCATION)_ALREADY_EXISTS|^DELTA_PATH_EXISTS/, "AlreadyExists"],
   // Spark calls these analysis errors, though they are about files or services that may yet appear.
   [/^UNABLE_TO_INFER_SCHEMA|^FAILED_JDBC/, "Execution"],
@@ -128,7 +132,7 @@ export const toSparkError = (
       : ""
   return new SparkError({
     reason: reasonOf(failure, ownClasses),
-    message: brief(whole) + cause,
+    message: redact(brief(whole) + cause),
     errorClass: failure.errorClass,
     sqlState: failure.info.sqlState,
     causeClasses: chain.slice(1).flatMap((error) => error.sparkThrowable?.errorClass ?? []),

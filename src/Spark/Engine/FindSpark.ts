@@ -2,6 +2,7 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
+import { usualBuild } from "../Connectors.js"
 import type { SparkError } from "../SparkError.js"
 import { entriesOf } from "./Folders.js"
 import { install, type Package } from "./Install.js"
@@ -11,8 +12,8 @@ export interface SparkHome {
   readonly home: string
   readonly version: string
   readonly scala: string
-  /** Spark 3 ships its Connect server as a separate package. */
-  readonly hasConnect: boolean
+  readonly hadoop: string
+  readonly jars: ReadonlyArray<string>
 }
 
 /** The newest line that Delta and Iceberg both support. */
@@ -28,7 +29,13 @@ const inspect = (home: string): SparkHome | undefined => {
   const jars = entriesOf(path.join(home, "jars"))
   const [, scala, version] = jars.map((jar) => /^spark-core_([\d.]+)-(.+)\.jar$/.exec(jar)).find((match) => match) ?? []
   if (!scala || !version || version.localeCompare("3.4", "en", { numeric: true }) < 0) return undefined
-  return { home, version, scala, hasConnect: jars.some((jar) => jar.startsWith("spark-connect_")) }
+  return {
+    home,
+    version,
+    scala,
+    jars,
+    hadoop: /hadoop-client-api-(.+?)\.jar/.exec(jars.join(" "))?.[1] ?? usualBuild(version).hadoop,
+  }
 }
 
 const besideSubmit = (): SparkHome | undefined => {

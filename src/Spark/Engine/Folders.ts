@@ -17,9 +17,9 @@ export const stateDir = (): string => path.resolve(process.env.SPARKWRIGHT_STATE
 /** Creates a folder of the state directory that only its owner can open. */
 export const stateFolder = (...names: ReadonlyArray<string>): string => {
   const folder = path.join(stateDir(), ...names)
-  const created = fs.mkdirSync(folder, { recursive: true, mode: 0o700 })
-  if (created !== undefined && created.length <= stateDir().length)
+  if (fs.mkdirSync(stateDir(), { recursive: true }) !== undefined)
     fs.writeFileSync(path.join(stateDir(), ".gitignore"), "*\n")
+  fs.mkdirSync(folder, { recursive: true, mode: 0o700 })
   return folder
 }
 

@@ -14,9 +14,11 @@ import { refused, type SparkError } from "../SparkError.js"
 import { findJava } from "./FindJava.js"
 import { findSpark } from "./FindSpark.js"
 import { lease } from "./Lease.js"
+import { withConnectors } from "./Packages.js"
 import { type Slot, scratchOf } from "./Protocol.js"
 import { isLocal, type Properties, settingsOf } from "./Settings.js"
 import { sparkLaunch } from "./SparkLaunch.js"
+import { engineError } from "./Tools.js"
 
 export interface EngineOptions {
   /** How long a local engine stays up after its last run. Default: `SPARKWRIGHT_KEEP_WARM`, else 0. */
@@ -103,13 +105,19 @@ export const open = (
       const named = { ...startup, "spark.app.name": session["spark.app.name"] ?? config.app_name }
       const { endpoint, gone } = yield* lease({
         engine: options.sandbox ? "spark-sandbox" : "spark",
-        startup: Object.entries(startup).sort(),
+        startup: [Object.entries(startup).sort(), config.connectors.toSorted()],
         keepWarmSeconds: options.keepWarmSeconds ?? (yield* secondsFrom("SPARKWRIGHT_KEEP_WARM")) ?? 0,
         prepare: Effect.gen(function* () {
           const spark = yield* findSpark
           const java = yield* findJava(spark)
           return (slot: Slot) =>
-            sparkLaunch(spark, java, { ...named, ...(options.sandbox ? sandboxed(slot) : {}) }, slot)
+            Effect.flatMap(
+              Either.mapLeft(
+                withConnectors({ ...named, ...(options.sandbox ? sandboxed(slot) : {}) }, config.connectors, spark),
+                engineError,
+              ),
+              (properties) => sparkLaunch(spark, java, properties, slot),
+            )
         }),
       })
       connection = yield* Connection.make(endpoint, { reconnectSeconds, gone })
@@ -129,9 +137,12 @@ export const open = (
     const plain = yield* ConnectDriver.make(connection, {
       engine: "spark",
       sharesFiles: false,
+      oneMachine: false,
       localCatalog: config.connect_string === undefined,
     })
     yield* applySettings(plain, session)
     const stated = options.sharedFiles ?? { true: true, false: false }[process.env.SPARKWRIGHT_SHARED_FILES ?? ""]
-    return { ...plain, info: { ...plain.info, sharesFiles: stated ?? sharesFiles ?? (yield* seesOurFiles(plain)) } }
+    const shares = stated ?? sharesFiles ?? (yield* seesOurFiles(plain))
+    const master = startup["spark.master"] ?? (shares ? yield* plain.getConfig("spark.master") : undefined)
+    return { ...plain, info: { ...plain.info, sharesFiles: shares, oneMachine: shares && isLocal(master ?? "") } }
   })

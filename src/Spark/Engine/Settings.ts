@@ -13,7 +13,7 @@ export interface Settings {
 
 /** The `spark.sql` keys that Spark refuses to change in a session. */
 const STATIC_SQL =
-  /^spark\.sql\.(warehouse\.dir|catalogImplementation|extensions|globalTempDatabase|cache\.serializer|queryExecutionListeners|debug$|event\.|ui\.|codegen\.(cache|comments)|hive\.(metastore\.|version|thriftServer)|streaming\.(ui\.|streamingQueryListeners)|sources\.(disabledJdbc|schemaStringLength)|catalog\.spark_catalog|\w+\.maxThreadThreshold|filesourceTableRelationCacheSize|metadataCacheTTLSeconds|defaultUrlStreamHandlerFactory|legacy\.sessionInit)/
+  /^spark\.sql\.(warehouse\.dir|catalogImplementation|extensions|globalTempDatabase|cache\.serializer|queryExecutionListeners|debug$|event\.|ui\.|codegen\.(cache|comments)|hive\.(metastore\.|version|thriftServer)|streaming\.(ui\.|streamingQueryListeners)|sources\.(disabledJdbc|schemaStringLength)|catalog\.|\w+\.maxThreadThreshold|filesourceTableRelationCacheSize|metadataCacheTTLSeconds|defaultUrlStreamHandlerFactory|legacy\.sessionInit)/
 
 const isPerSession = (key: string): boolean =>
   !key.startsWith("spark.") || (key.startsWith("spark.sql.") && !STATIC_SQL.test(key)) || key === "spark.app.name"
@@ -39,7 +39,14 @@ export const settingsOf = (config: SparkConfig, given: ReadonlySet<string>): Set
   const written = (keys: ReadonlyArray<string>) => keys.filter((key) => given.has(key)).map((key) => `spark.${key}`)
   const name = { "spark.app.name": config.app_name }
   if (config.connect_string !== undefined) {
-    const startupKeys = written(["master", "deploy_mode", "driver_memory", "driver_cores", ...EXECUTOR_KEYS])
+    const startupKeys = written([
+      "master",
+      "connectors",
+      "deploy_mode",
+      "driver_memory",
+      "driver_cores",
+      ...EXECUTOR_KEYS,
+    ])
     // A server takes unknown keys without a word, so these would seem to be set.
     const fixed = (key: string) => /^spark\.(master$|(submit|driver|executor|dynamicAllocation|jars)\b)/.test(key)
     const ignored = [...startupKeys, ...Object.keys(config.spark_conf).filter(fixed)]

@@ -87,12 +87,7 @@ export const sparkLaunch = (
       "spark.scheduler.allocation.file": pathToFileURL(pools).href,
       ...(local ? localDefaults(startup["spark.master"] ?? "") : {}),
     }
-    const packages = [
-      startup["spark.jars.packages"] ?? [],
-      spark.hasConnect ? [] : `org.apache.spark:spark-connect_${spark.scala}:${spark.version}`,
-    ].flat()
     const fixed: Properties = {
-      ...(packages.length > 0 ? { "spark.jars.packages": packages.join(",") } : {}),
       "spark.connect.grpc.binding.address": LOOPBACK,
       "spark.connect.grpc.binding.port": String(port),
     }

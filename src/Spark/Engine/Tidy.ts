@@ -18,7 +18,12 @@ export const tidy = (port: number, token: string, { abandonedSession, forgetAll 
   const endpoint = { host: "127.0.0.1", port, tls: false, token: Redacted.make(token), userId: LOCAL_USER }
   return Effect.gen(function* () {
     const connection = yield* Connection.make(endpoint, { reconnectSeconds: 1 })
-    const driver = yield* ConnectDriver.make(connection, { engine: "spark", sharesFiles: true, localCatalog: true })
+    const driver = yield* ConnectDriver.make(connection, {
+      engine: "spark",
+      sharesFiles: true,
+      oneMachine: true,
+      localCatalog: true,
+    })
     if (abandonedSession) yield* driver.stopSession(abandonedSession)
     if (!forgetAll) return
     const spark = Session.make(driver)

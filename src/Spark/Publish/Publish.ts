@@ -1,13 +1,17 @@
 /** Chooses how to publish to each kind of target, so that a write that fails or is killed loses no data. */
 import { Effect } from "effect"
 import type { Driver, WriteRequest, WriteResult, WriteTarget } from "../Driver.js"
+import { entriesOf } from "../Engine/Folders.js"
 import { partsOf, quoteParts, showParts } from "../Names.js"
-import { localPath } from "../Paths.js"
+import { isService, localPath } from "../Paths.js"
 import { refused, type SparkError } from "../SparkError.js"
 import * as SqlText from "../SqlText.js"
 import * as Catalog from "./Catalog.js"
+import * as CsvFiles from "./CsvFiles.js"
 import * as Direct from "./Direct.js"
 import { onFiles, protectedWithin } from "./Files.js"
+import * as Jdbc from "./Jdbc.js"
+import * as Lakehouse from "./Lakehouse.js"
 import * as LocalPath from "./LocalPath.js"
 import { isWitnessed } from "./Moves.js"
 import { describe } from "./Once.js"
@@ -59,19 +63,31 @@ export const publishing = (driver: Driver): Driver => {
       const guarded =
         mode === "overwrite" && plain !== undefined && (yield* onFiles(given, () => protectedWithin(plain)))
       if (guarded) return yield* refused(`Refusing to overwrite ${given}: it is or holds ${guarded}.`)
-      if (!FILE_FORMATS.includes(format))
-        return yield* Direct.publish(driver, { ...request, target: { path: location } })
+      const located = { ...request, target: { path: location } }
+      if (format === "jdbc") return yield* Jdbc.publish(driver, request)
+      if (format === "delta" || format === "iceberg")
+        return yield* Lakehouse.publish(driver, located, format, undefined)
       if (mode === "merge") return yield* refused(`merge needs Delta or Iceberg, not ${format}.`)
       if (mode === "overwrite_partitions" && request.partitionBy.length === 0)
         return yield* refused("overwrite_partitions needs partition_by.")
-      if (!request.safe) return yield* Direct.publish(driver, { ...request, target: { path: location } })
+      if (!FILE_FORMATS.includes(format)) return yield* Direct.publish(driver, request)
+      if (isService(given, request.format)) return yield* refused(`Writing ${format} needs a path.`)
+      const reworked = request.singleFile || request.forSpreadsheet
+      if (reworked && (!local || format !== "csv"))
+        return yield* refused("single_file and for_spreadsheet need CSV at a path on this machine.")
+      if (request.singleFile && local && mode === "overwrite" && entriesOf(local).length > 0)
+        return yield* refused(`${given} is a folder with files in it, but single_file names a file.`)
+      const ready = format === "csv" ? yield* CsvFiles.prepare(driver, located) : located
+      if (!request.safe && !reworked) return yield* Direct.publish(driver, ready)
       if (local) {
         const fill = (staged: string) =>
-          writeAside(driver, { ...request, format, mode: "error", target: { path: staged } })
+          Effect.tap(writeAside(driver, { ...ready, format, mode: "error", target: { path: staged } }), () =>
+            reworked ? CsvFiles.finish(staged, ready) : Effect.void,
+          )
         return yield* LocalPath.publish({ location, mode, entry, fill })
       }
       yield* takeOver({ path: location })
-      return yield* RemotePath.publish(driver, request, location, format)
+      return yield* RemotePath.publish(driver, ready, location, format)
     }).pipe(Effect.scoped)
 
   const toTable = (request: WriteRequest, name: string): Effect.Effect<WriteResult, SparkError> =>
@@ -85,8 +101,20 @@ export const publishing = (driver: Driver): Driver => {
       if (existing?.type === "VIEW")
         return yield* refused(`${showParts(parts.slice(1))} is a view, so it cannot be written to.`)
       const format = existing?.provider ?? (yield* formatOf(request))
-      if (parts[0] !== Catalog.SESSION_CATALOG || !FILE_FORMATS.includes(format))
-        return yield* Direct.publish(driver, { ...request, target })
+      if (format === "delta" || format === "iceberg") {
+        if (request.format && request.format.toLowerCase() !== format)
+          return yield* refused(`${name} is a table of ${format}, not of ${request.format}.`)
+        return yield* Lakehouse.publish(driver, { ...request, target }, format, existing !== undefined)
+      }
+      if (existing && /^(delta|iceberg)$/i.test(request.format ?? ""))
+        return yield* refused(`${name} is a table of ${format}, not of ${request.format}.`)
+      if (request.mode !== "merge" && (parts[0] !== Catalog.SESSION_CATALOG || !FILE_FORMATS.includes(format))) {
+        return yield* Direct.publish(driver, {
+          ...request,
+          target,
+          inPlace: existing !== undefined && /^(overwrite|append)/.test(request.mode),
+        })
+      }
       if (request.mode === "merge") return yield* refused(`merge needs Delta or Iceberg, not ${format}.`)
       if (request.safe) return yield* Table.publish(driver, alone, request, parts, existing)
       // saveAsTable would drop the other partitions with the table.
@@ -123,5 +151,15 @@ export const publishing = (driver: Driver): Driver => {
         )
       }),
     snapshot: snapshot(driver),
+    // A stream's checkpoint and its sink keep their own promise, so there is nothing to stage.
+    startStream: (spec) =>
+      Effect.gen(function* () {
+        const { target } = spec
+        if (!target || "path" in target)
+          return yield* driver.startStream({ ...spec, target: target && { path: here(target.path) ?? target.path } })
+        const parts = yield* Catalog.qualify(driver, target.table)
+        if (driver.info.localCatalog) yield* harmless(Catalog.ensureNamespace(driver, parts))
+        return yield* driver.startStream({ ...spec, target: { table: quoteParts(parts) } })
+      }),
   }
 }

@@ -18,7 +18,7 @@ export const PLAIN = {
   mergeKeys: [],
   safe: false,
   singleFile: false,
-  byteOrderMark: false,
+  forSpreadsheet: false,
 } as const
 
 /** Whatever became of a call that only touches our own copy, it does no harm to try again. */

@@ -1,0 +1,96 @@
+/** Reads any of Spark's formats into a view. */
+import { Effect, Either, Schema } from "effect"
+import { Name } from "../../Config/Fields.js"
+import type { DataFrame } from "../../Spark/DataFrame.js"
+import * as Options from "../../Spark/Options.js"
+import type { Session } from "../../Spark/Session.js"
+import type { SparkError } from "../../Spark/SparkError.js"
+import { SparkSession } from "../../Spark/SparkSession.js"
+import * as Component from "../Component.js"
+import { type CsvOptions, csvFields } from "../Csv/Options.js"
+import { readCsv } from "../Csv/Read.js"
+import { literalIfExists } from "../Heads.js"
+import { readJson } from "../Json.js"
+import { Columns } from "./Columns.js"
+import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+
+const Fields = Schema.Struct({ ...placeFields, schema: Schema.optional(Columns), output_view: Name })
+type Config = typeof Fields.Type
+
+/** Spark's names for the options of ReadCsv. */
+const CSV_OPTIONS: Readonly<Record<string, string>> = {
+  sep: "delimiter",
+  charset: "encoding",
+  inferschema: "infer_schema",
+  multiline: "multi_line",
+  nullvalue: "null_value",
+  dateformat: "date_format",
+  timestampformat: "timestamp_format",
+}
+
+/** `undefined` if there is an option that only Spark's own reader has. */
+const asCsvOptions = (options: Config["options"]): CsvOptions | undefined => {
+  const entries = Object.entries(options).map(([key, text]) => {
+    const name = CSV_OPTIONS[key.toLowerCase()] ?? key.toLowerCase()
+    return [
+      name,
+      /^(header|infer_schema|multi_line)$/.test(name)
+        ? text.toLowerCase() === "true"
+        : name === "skip_rows"
+          ? Number(text)
+          : text,
+    ]
+  })
+  return Either.getOrUndefined(
+    Schema.decodeUnknownEither(Schema.Struct(csvFields), { onExcessProperty: "error" })(Object.fromEntries(entries)),
+  )
+}
+
+const frameOf = (spark: Session, config: Config): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const { path, table, schema } = config
+    const [format = "", options] = [formatOf(config), optionsOf(config)]
+    if (table !== undefined && format !== "jdbc")
+      return spark.read.options(options).table(yield* tableName(spark, config, table))
+    const csv = format === "csv" ? asCsvOptions(options) : undefined
+    if (csv && path !== undefined) return yield* readCsv(spark, path, { ...csv, schema })
+
+    const strict =
+      {
+        csv: { mode: "FAILFAST", header: true, inferSchema: true, escape: '"' },
+        json: { mode: "FAILFAST" },
+        xml: { mode: "FAILFAST" },
+      }[format] ?? {}
+    const reader = (schema ? spark.read.schema(schema) : spark.read).format(format).options(strict).options(options)
+    if (path === undefined) return reader.load()
+    const location = /^(delta|iceberg)$/.test(format) ? path : literalIfExists(spark, path)
+    const detects =
+      format === "json" && Options.get(options, "multiLine") === undefined && !spark.driver.isSimulated?.(path)
+    return detects
+      ? yield* readJson(spark, location, Options.merge({ mode: "FAILFAST" }, options), schema)
+      : reader.load(location)
+  })
+
+export const Read = Component.make({
+  name: "Read",
+  config: Fields.pipe(
+    Schema.filter(placeRule),
+    Schema.filter(
+      ({ schema, table }) =>
+        !schema ||
+        table === undefined || {
+          path: ["schema"],
+          message: "a table has its own columns; use output_schema to check them",
+        },
+    ),
+  ),
+  reads: (config) => [resourceOf(config)],
+  writes: (config) => [{ view: config.output_view }],
+  traits: placeTraits,
+  plannable: true,
+  run: (config) =>
+    Effect.flatMap(
+      Effect.flatMap(SparkSession, (spark) => frameOf(spark, config)),
+      (frame) => frame.createOrReplaceTempView(config.output_view),
+    ),
+})

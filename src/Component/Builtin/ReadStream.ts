@@ -1,0 +1,69 @@
+/** Reads a stream into a view. */
+import { Effect, Schema } from "effect"
+import { Name } from "../../Config/Fields.js"
+import { showNullable } from "../../Schema/DataType.js"
+import { col, fn } from "../../Spark/Column.js"
+import * as Options from "../../Spark/Options.js"
+import { SparkSession } from "../../Spark/SparkSession.js"
+import * as Component from "../Component.js"
+import { Columns } from "./Columns.js"
+import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+
+/** Spark would start at the end of a topic, and pass over a corrupt record. */
+const DEFAULTS: Readonly<Record<string, Options.Options>> = {
+  kafka: { startingOffsets: "earliest" },
+  csv: { header: true, escape: '"', mode: "FAILFAST" },
+  json: { mode: "FAILFAST" },
+}
+
+export const ReadStream = Component.make({
+  name: "ReadStream",
+  config: Schema.Struct({
+    ...placeFields,
+    schema: Schema.optional(Columns),
+    watermark: Schema.optional(Schema.Struct({ column: Name, delay: Name })),
+    output_view: Name,
+  }).pipe(
+    Schema.filter(placeRule),
+    Schema.filter((config) => {
+      const isFiles = config.path !== undefined && /^(csv|json|parquet|orc|avro|xml)$/.test(formatOf(config) ?? "")
+      if (config.schema && config.table !== undefined)
+        return { path: ["schema"], message: "a table has its own columns" }
+      return (
+        !isFiles ||
+        config.schema !== undefined ||
+        "a stream of files needs a schema, which must not change with the files that come"
+      )
+    }),
+  ),
+  reads: (config) => [resourceOf(config)],
+  writes: (config) => [{ view: config.output_view }],
+  traits: (config) => ({ ...placeTraits(config), stream: { role: "source" } }),
+  plannable: true,
+  run: (config) =>
+    Effect.gen(function* () {
+      const spark = yield* SparkSession
+      const { path, table, schema, options, watermark } = config
+      const format = formatOf(config) ?? ""
+      const reader = (schema && format !== "kafka" ? spark.readStream.schema(schema) : spark.readStream)
+        .options(DEFAULTS[format] ?? {})
+        .options(options)
+      let frame =
+        table === undefined
+          ? reader.format(format).load(...(path === undefined ? [] : [path]))
+          : reader.table(yield* tableName(spark, config, table))
+      if (schema && format === "kafka") {
+        const decoded = fn(
+          "from_json",
+          col("value").cast("string"),
+          showNullable(schema),
+          fn("map", "mode", Options.get(options, "mode") ?? "FAILFAST"),
+        )
+        // A message without a value is a tombstone, not a row.
+        frame = frame.filter(col("value").isNotNull()).select(decoded.alias("decoded")).select("decoded.*")
+      }
+      yield* (watermark ? frame.withWatermark(watermark.column, watermark.delay) : frame).createOrReplaceTempView(
+        config.output_view,
+      )
+    }),
+})

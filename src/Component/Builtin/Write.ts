@@ -1,0 +1,40 @@
+/** Writes a view in any of Spark's formats. */
+import { Effect, Schema } from "effect"
+import { Name, withDefault } from "../../Config/Fields.js"
+import { SparkSession } from "../../Spark/SparkSession.js"
+import * as Component from "../Component.js"
+import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+import { FileMode, sinkBasics, sinkFields, writerOf } from "./Sink.js"
+
+export const Write = Component.make({
+  ...sinkBasics,
+  name: "Write",
+  config: Schema.Struct({
+    ...sinkFields,
+    ...placeFields,
+    mode: withDefault(Schema.Union(FileMode, Schema.Literal("merge")), "overwrite"),
+    merge_keys: withDefault(Schema.Array(Name), []),
+  }).pipe(
+    Schema.filter(placeRule),
+    Schema.filter(
+      ({ mode, merge_keys }) =>
+        (mode === "merge") === merge_keys.length > 0 || {
+          path: ["mode"],
+          message: "the mode merge and merge_keys go together",
+        },
+    ),
+  ),
+  writes: (config) => [resourceOf(config)],
+  traits: (config) => ({ ...placeTraits(config), onlyWrites: true }),
+  run: (config) =>
+    Effect.gen(function* () {
+      const format = formatOf(config)
+      const plain = (yield* writerOf(config))
+        .options(format === "csv" ? { header: true } : {})
+        .options(optionsOf(config))
+        .mergeKeys(...config.merge_keys)
+      const writer = format === undefined ? plain : plain.format(format)
+      if (config.table === undefined || format === "jdbc") return yield* writer.save(config.path)
+      return yield* writer.saveAsTable(yield* tableName(yield* SparkSession, config, config.table))
+    }),
+})

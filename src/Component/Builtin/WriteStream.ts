@@ -1,0 +1,106 @@
+/** Runs a streaming query from a view to a sink, until it ends or the run is stopped. */
+import * as path from "node:path"
+import { Effect, Schema, Stream } from "effect"
+import { Name, withDefault } from "../../Config/Fields.js"
+import { fn } from "../../Spark/Column.js"
+import { tryLock } from "../../Spark/Engine/FileLock.js"
+import { fileNameFor, stateDir, stateFolder } from "../../Spark/Engine/Folders.js"
+import * as Options from "../../Spark/Options.js"
+import { canonical, localPath } from "../../Spark/Paths.js"
+import { FAITHFUL } from "../../Spark/Publish/CsvFiles.js"
+import { fileError, onFiles } from "../../Spark/Publish/Files.js"
+import { digestOf } from "../../Spark/Publish/Once.js"
+import type { Session } from "../../Spark/Session.js"
+import { refused } from "../../Spark/SparkError.js"
+import { SparkSession } from "../../Spark/SparkSession.js"
+import * as Component from "../Component.js"
+import { Here } from "../Here.js"
+import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+
+const Interval = Schema.String.pipe(
+  Schema.filter((text) => /^(interval )?(\d+(\.\d+)? (micro|milli)?(second|minute|hour|day|week)s? ?)+$/i.test(text), {
+    description: 'an interval such as "10 seconds"',
+  }),
+)
+
+const Fields = Schema.Struct({
+  ...placeFields,
+  input_view: Name,
+  output_mode: withDefault(Schema.Literal("append", "update", "complete"), "append"),
+  partition_by: withDefault(Schema.Array(Name), []),
+  trigger: Schema.optional(
+    Schema.Union(
+      Schema.Literal("available_now", "once"),
+      Schema.Struct({ processing_time: Interval }),
+      Schema.Struct({ continuous: Interval }),
+    ),
+  ),
+  checkpoint_location: Schema.optional(Name),
+})
+
+const givenCheckpoint = (config: typeof Fields.Type): string | undefined =>
+  config.checkpoint_location ?? Options.get(config.options, "checkpointLocation")
+
+const checkpointOf = (spark: Session, given: string | undefined) =>
+  Effect.gen(function* () {
+    const { sharesFiles, oneMachine } = spark.driver.info
+    if (given !== undefined) return (sharesFiles && localPath(given)) || given
+    if (!oneMachine)
+      return yield* refused(
+        "On a cluster or a server elsewhere, set checkpoint_location to a folder that all of Spark's machines can reach.",
+      )
+    const { pipeline, component } = yield* Here
+    return path.join(stateDir(), "checkpoints", fileNameFor(pipeline), fileNameFor(component))
+  })
+
+/** Spark would stop the other run's query, which would then restart and stop ours. */
+const claim = (checkpoint: string) =>
+  Effect.gen(function* () {
+    const folder = yield* onFiles(checkpoint, () => stateFolder("checkpoints"))
+    const free = yield* Effect.mapError(tryLock(path.join(folder, digestOf(checkpoint))), fileError(checkpoint))
+    if (!free) yield* refused(`Another run is streaming with the checkpoint ${checkpoint}. Stop that one first.`)
+  })
+
+export const WriteStream = Component.make({
+  name: "WriteStream",
+  config: Fields.pipe(Schema.filter(placeRule)),
+  reads: (config) => [{ view: config.input_view }],
+  writes: (config) => (config.format === "console" ? [] : [resourceOf(config)]),
+  traits: (config) => {
+    const checkpoint = givenCheckpoint(config)
+    return {
+      ...placeTraits(config),
+      stream: {
+        role: "sink",
+        endless: typeof config.trigger !== "string",
+        checkpoint: checkpoint && canonical(checkpoint),
+      },
+    }
+  },
+  plannable: true,
+  run: (config) =>
+    Effect.gen(function* () {
+      const spark = yield* SparkSession
+      const format = formatOf(config)
+      const checkpointLocation = yield* checkpointOf(spark, givenCheckpoint(config))
+      if (!spark.driver.isSimulated) yield* claim(checkpointLocation)
+      const view = spark.table(config.input_view)
+      const needsValue = format === "kafka" && !(yield* view.columns).includes("value")
+      const writer = (
+        needsValue ? view.select(fn("to_json", fn("struct", view.col("*"))).alias("value")) : view
+      ).writeStream
+        .format(format)
+        .outputMode(config.output_mode)
+        .partitionBy(...config.partition_by)
+        .trigger(config.trigger)
+        .options(format === "csv" ? { header: true, ...FAITHFUL } : {})
+        .options({ ...config.options })
+        .option("checkpointLocation", checkpointLocation)
+      const query = yield* config.table === undefined
+        ? writer.start(config.path)
+        : writer.toTable(yield* tableName(spark, config, config.table))
+      if (format === "console")
+        yield* Effect.logInfo("Spark prints the rows on its own output: for a local engine, that is its log.")
+      yield* Stream.runForEach(query.progress, (yield* Here).streamProgress)
+    }),
+})

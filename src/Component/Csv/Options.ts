@@ -1,0 +1,30 @@
+/** What a user can say about a CSV file instead of having it detected. */
+import { Schema } from "effect"
+import { Name, wholeFrom, withDefault } from "../../Config/Fields.js"
+import { Columns } from "../Builtin/Columns.js"
+
+const Character = Schema.String.pipe(Schema.filter((text) => text.length === 1, { description: "one character" }))
+
+export const Delimiter = Schema.transform(Schema.NonEmptyString, Schema.String, {
+  decode: (text) => (text === "\\t" || text.toLowerCase() === "tab" ? "\t" : text),
+  encode: (text) => text,
+})
+
+export const csvFields = {
+  header: withDefault(Schema.Boolean, true),
+  infer_schema: withDefault(Schema.Boolean, true),
+  schema: Schema.optional(Columns),
+  encoding: Schema.optional(Name),
+  delimiter: Schema.optional(Delimiter),
+  quote: withDefault(Character, '"'),
+  escape: Schema.optional(Character),
+  /** Lines above the header. */
+  skip_rows: Schema.optional(wholeFrom(0)),
+  multi_line: Schema.optional(Schema.Boolean),
+  null_value: Schema.optional(Schema.String),
+  decimal_separator: Schema.optional(Schema.Literal(".", ",")),
+  date_format: Schema.optional(Name),
+  timestamp_format: Schema.optional(Name),
+}
+
+export type CsvOptions = Schema.Struct.Type<typeof csvFields>

@@ -1,0 +1,13 @@
+/** What a running component knows of its place, and how it reports. The runner provides this. */
+import { Context, Effect } from "effect"
+import type { StreamProgress } from "../Events/Results.js"
+
+export interface Place {
+  readonly pipeline: string
+  readonly component: string
+  readonly streamProgress: (progress: StreamProgress) => Effect.Effect<void>
+}
+
+export class Here extends Context.Reference<Here>()("sparkwright/Here", {
+  defaultValue: (): Place => ({ pipeline: "pipeline", component: "component", streamProgress: () => Effect.void }),
+}) {}

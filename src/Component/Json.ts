@@ -1,0 +1,88 @@
+/** Reads JSON, whether each line is a value or the file is one array. */
+import { Effect, Either } from "effect"
+import { type StructType, showNullable } from "../Schema/DataType.js"
+import { col, fn } from "../Spark/Column.js"
+import { ParseFormat } from "../Spark/Connect/spark_connect_pb.js"
+import { DataFrame } from "../Spark/DataFrame.js"
+import { escapeGlob } from "../Spark/Paths.js"
+import * as Relation from "../Spark/Relation.js"
+import type { Session } from "../Spark/Session.js"
+import { refused, type SparkError } from "../Spark/SparkError.js"
+import { allowEncoding, decodeText, encodingOf, type Head, headsOf } from "./Heads.js"
+
+interface Form {
+  readonly encoding: string
+  readonly multiLine: boolean
+}
+
+const formOf = (head: Head): Either.Either<Form, SparkError> => {
+  const encoding = encodingOf(head)
+  const text = decodeText(head.bytes, encoding).trimStart()
+  const [firstLine = ""] = text.split(/[\r\n]/, 1)
+  const opens = /^\[|^\{\s*$/.test(firstLine) || /^\{.*[\r\n]+[ \t]+"/.test(text)
+  const multiLine = opens && Either.isLeft(Either.try(() => JSON.parse(firstLine)))
+  // Spark would read the first value and drop the others without a word.
+  if (multiLine && /[}\]]\s*^[{[]/m.test(text)) {
+    return Either.left(
+      refused(`${head.file} holds several JSON values that span lines. Put them in one array, or each on one line.`),
+    )
+  }
+  return Either.right({ encoding, multiLine })
+}
+
+/** Spark's reader cannot split UTF-16 into lines, so each file is decoded whole. */
+const readWideLines = (
+  spark: Session,
+  paths: ReadonlyArray<string>,
+  { encoding }: Form,
+  options: Readonly<Record<string, string>>,
+  schema: StructType | undefined,
+): DataFrame => {
+  const text = fn("decode", col("content"), encoding)
+  const lines = spark.read
+    .format("binaryFile")
+    .load(...paths)
+    .select(fn("explode", fn("split", text, "[\\r\\n]+")).alias("value"))
+    .filter(fn("trim", col("value")).notEqual(""))
+  if (schema)
+    return lines
+      .select(
+        fn("from_json", col("value"), showNullable(schema), fn("map", ...Object.entries(options).flat())).alias("row"),
+      )
+      .select("row.*")
+  return new DataFrame(
+    spark.driver,
+    Relation.make({ case: "parse", value: { input: lines.relation, format: ParseFormat.JSON, options } }),
+  )
+}
+
+export const readJson = (
+  spark: Session,
+  location: string,
+  options: Readonly<Record<string, string>>,
+  schema: StructType | undefined,
+): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const groups = new Map<string, { form: Form; files: Array<string> }>()
+    for (const head of yield* headsOf(spark, location, options)) {
+      const form = yield* formOf(head)
+      yield* allowEncoding(spark, form.encoding)
+      const group = groups.get(JSON.stringify(form)) ?? { form, files: [] }
+      groups.set(JSON.stringify(form), group)
+      group.files.push(escapeGlob(head.file))
+    }
+    const frames = Array.from(groups.values(), ({ form, files }) => {
+      const paths = groups.size === 1 ? [location] : files
+      if (form.encoding.startsWith("UTF-16") && !form.multiLine)
+        return readWideLines(spark, paths, form, options, schema)
+      const legacy = form.encoding.startsWith("UTF")
+        ? {}
+        : { encoding: form.encoding, ...(form.multiLine ? {} : { lineSep: "\n" }) }
+      return (schema ? spark.read.schema(schema) : spark.read)
+        .format("json")
+        .options({ multiLine: form.multiLine, ...legacy })
+        .options(options)
+        .load(...paths)
+    })
+    return frames.reduce((all, frame) => all.unionByName(frame, { allowMissingColumns: true }))
+  })

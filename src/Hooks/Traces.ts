@@ -1,0 +1,114 @@
+/** Exports Effect's spans by OTLP. */
+import * as Api from "@opentelemetry/api"
+import { BasicTracerProvider, type ReadableSpan } from "@opentelemetry/sdk-trace-base"
+import { Cause, type Context, Effect, Exit, Layer, Option, Schedule, Tracer } from "effect"
+import { messageOf } from "../Component/Errors.js"
+import { redact } from "../Secrets/Redaction.js"
+import { onRealTime } from "../Spark/RealTime.js"
+import { reporter } from "./Hook.js"
+import { EXPORT_TIMEOUT, exportOnce, resource, wantsJson } from "./Otel.js"
+
+const BATCH = 512
+
+const timeOf = (nanos: bigint): Api.HrTime => [Number(nanos / 1_000_000_000n), Number(nanos % 1_000_000_000n)]
+const attributeOf = (value: unknown): Api.AttributeValue =>
+  typeof value === "number" || typeof value === "boolean" ? value : redact(String(value))
+
+/** A scheduler that traces its jobs hands its span down in this variable. */
+const inheritedParent = (): Api.SpanContext | undefined => {
+  const [, traceId, spanId, flags] =
+    /^00-([0-9a-f]{32})-([0-9a-f]{16})-([0-9a-f]{2})$/.exec(process.env.TRACEPARENT ?? "") ?? []
+  return traceId && spanId
+    ? { traceId, spanId, traceFlags: Number.parseInt(flags ?? "1", 16), isRemote: true }
+    : undefined
+}
+
+const bridge = (tracer: Api.Tracer): Tracer.Tracer =>
+  Tracer.make({
+    context: (run) => run(),
+    span: (
+      name: string,
+      parent: Option.Option<Tracer.AnySpan>,
+      context: Context.Context<never>,
+      links,
+      startTime,
+      kind,
+    ) => {
+      const above = Option.match(parent, {
+        onNone: inheritedParent,
+        onSome: ({ traceId, spanId, sampled }) => ({ traceId, spanId, traceFlags: Number(sampled) }),
+      })
+      const options = {
+        startTime: timeOf(startTime),
+        kind: kind === "client" ? Api.SpanKind.CLIENT : Api.SpanKind.INTERNAL,
+      }
+      const real = tracer.startSpan(
+        redact(name),
+        options,
+        above ? Api.trace.setSpanContext(Api.ROOT_CONTEXT, above) : Api.ROOT_CONTEXT,
+      )
+      const { traceId, spanId, traceFlags } = real.spanContext()
+      const attributes = new Map<string, unknown>()
+      const span: { -readonly [Key in keyof Tracer.Span]: Tracer.Span[Key] } = {
+        _tag: "Span",
+        ...{ name, parent, context, links, kind, traceId, spanId, attributes },
+        sampled: (traceFlags & 1) === 1,
+        status: { _tag: "Started", startTime },
+        attribute: (key, value) => {
+          attributes.set(key, value)
+          if (key === "otel.status_code") real.setStatus({ code: Api.SpanStatusCode.ERROR })
+          else real.setAttribute(key, attributeOf(value))
+        },
+        event: (event, time) => void real.addEvent(redact(event), timeOf(time)),
+        addLinks: (more) =>
+          void real.addLinks(
+            more.map(({ span }) => ({
+              context: { traceId: span.traceId, spanId: span.spanId, traceFlags: Number(span.sampled) },
+            })),
+          ),
+        end: (endTime, exit) => {
+          span.status = { _tag: "Ended", startTime, endTime, exit }
+          if (Exit.isFailure(exit)) {
+            real.setStatus({
+              code: Api.SpanStatusCode.ERROR,
+              message: Cause.isInterruptedOnly(exit.cause)
+                ? "interrupted"
+                : redact(messageOf(Cause.squash(exit.cause))),
+            })
+          }
+          real.end(timeOf(endTime))
+        },
+      }
+      return span
+    },
+  })
+
+export const layer: Layer.Layer<never, unknown> = Layer.unwrapScoped(
+  Effect.gen(function* () {
+    const { OTLPTraceExporter } = yield* Effect.tryPromise(async () =>
+      wantsJson("TRACES")
+        ? import("@opentelemetry/exporter-trace-otlp-http")
+        : import("@opentelemetry/exporter-trace-otlp-proto"),
+    )
+    const exporter = new OTLPTraceExporter(EXPORT_TIMEOUT)
+    const ended: Array<ReadableSpan> = []
+    const collect = {
+      onStart: () => {},
+      onEnd: (span: ReadableSpan) => void ended.push(span),
+      forceFlush: async () => {},
+      shutdown: async () => {},
+    }
+    const provider = new BasicTracerProvider({ resource: resource(), spanProcessors: [collect] })
+    const flush = reporter("traces")(
+      Effect.tryPromise(async () => {
+        const spans = ended.splice(0)
+        while (spans.length > 0) await exportOnce(exporter, spans.splice(0, BATCH))
+      }),
+    )
+    yield* Effect.addFinalizer(() => flush)
+    yield* Effect.forkScoped(
+      Effect.interruptible(onRealTime(Effect.schedule(Effect.uninterruptible(flush), Schedule.spaced("5 seconds")))),
+    )
+    return Layer.setTracer(bridge(provider.getTracer("sparkwright")))
+  }),
+)
