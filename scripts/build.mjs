@@ -61,11 +61,7 @@ await esbuild.build({
 })
 const { metafile } = await esbuild.build({
   ...common,
-  entryPoints: {
-    sparkwright: "src/Cli/sparkwright.ts",
-    "ppf-run": "src/Cli/ppf-run.ts",
-    keeper: "src/Spark/Engine/Keeper.ts",
-  },
+  entryPoints: { program: "src/Cli/Program.ts", keeper: "src/Spark/Engine/Keeper.ts" },
   outdir: "dist/cli",
   external: Object.keys(manifest.dependencies).filter((name) => /^(jiti|@aws-sdk|@opentelemetry)/.test(name)),
   mainFields: ["module", "main"],
@@ -74,9 +70,19 @@ const { metafile } = await esbuild.build({
   metafile: true,
   // Bundled CommonJS code asks for Node's own modules with require.
   banner: {
-    js: '#!/usr/bin/env node\nimport { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
+    js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
   },
 })
-for (const file of Object.values(manifest.bin)) fs.chmodSync(file, 0o755)
+for (const outfile of Object.values(manifest.bin)) {
+  await esbuild.build({
+    ...common,
+    splitting: false,
+    entryPoints: ["src/Cli/Launcher.ts"],
+    outfile,
+    banner: { js: "#!/usr/bin/env node" },
+  })
+  fs.chmodSync(outfile, 0o755)
+}
+fs.writeFileSync("dist/cli/help.json", JSON.stringify((await import("../dist/cli/program.js")).help()))
 fs.writeFileSync("dist/cli/THIRD-PARTY-LICENSES.txt", licences(metafile.inputs).join(`\n${"-".repeat(80)}\n`))
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" })

@@ -1,5 +1,5 @@
 /** Sparkwright: data pipelines on Apache Spark, on Effect. */
-export * as App from "./App/App.js"
+export * as App from "./App/index.js"
 export * from "./Component/Builtin/index.js"
 export {
   ComponentExecutionError,
@@ -42,6 +42,7 @@ export type { DataFrameReader } from "./Spark/DataFrameReader.js"
 export type { DataFrameWriter } from "./Spark/DataFrameWriter.js"
 export type { DataStreamWriter } from "./Spark/DataStreamWriter.js"
 export type { Row, SqlParams, WriteMode, WriteResult } from "./Spark/Driver.js"
+export * as Engine from "./Spark/Engine/index.js"
 export type { EngineOptions } from "./Spark/Engine/Open.js"
 export * as F from "./Spark/Functions.js"
 export type { LiteralValue } from "./Spark/Literal.js"

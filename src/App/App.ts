@@ -3,21 +3,25 @@ import * as path from "node:path"
 import { Effect, Layer, Option, Redacted } from "effect"
 import { originAt } from "../Config/Hocon/Value.js"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
-import { type InvalidConfigError, invalid } from "../Config/Problem.js"
+import { InvalidConfigError, invalid } from "../Config/Problem.js"
 import * as Events from "../Events/Events.js"
 import type { PipelineResult } from "../Events/Results.js"
 import * as Log from "../Hooks/Log.js"
+import * as Diagram from "../Runner/Diagram.js"
+import type { Graph } from "../Runner/Graph.js"
 import type { JournalError } from "../Runner/Journal.js"
 import { type PlanResult, planGraph } from "../Runner/Plan.js"
 import { checked, type RunOptions, runWith } from "../Runner/Runner.js"
 import * as RunState from "../Runner/RunState.js"
 import { isReference, Secrets } from "../Secrets/Secrets.js"
 import type { EngineOptions } from "../Spark/Engine/Open.js"
+import { install } from "../Spark/Engine/Prepare.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
 import * as Hooks from "./Hooks.js"
 import { assemble, type Loaded, load } from "./Load.js"
 import * as ResolveSecrets from "./ResolveSecrets.js"
+import { sailProblems } from "./SailGaps.js"
 
 export interface FileOptions extends LoadOptions, EngineOptions {
   /** Wins over the level of the `logging` block. */
@@ -35,11 +39,43 @@ export interface Validation {
   readonly components: ReadonlyArray<string>
 }
 
+const graphOf = (
+  { pipeline, config: { spark } }: Loaded,
+  options: RunOptions = {},
+): Effect.Effect<Graph, InvalidConfigError> =>
+  Effect.tap(checked(pipeline, options), (graph) => {
+    const problems = spark.engine === "sail" && spark.connect_string === undefined ? sailProblems(graph) : []
+    return problems.length > 0 ? new InvalidConfigError({ problems }) : Effect.void
+  })
+
 /** Checks the config, the graph, the components and the contracts. It starts no engine and needs no secret. */
 export const validateFile = (file: string, options: LoadOptions = {}): Effect.Effect<Validation, InvalidConfigError> =>
   Effect.gen(function* () {
-    const { pipeline } = yield* load(file, options)
-    return { pipeline_name: pipeline.name, components: (yield* checked(pipeline)).map((node) => node.step.name) }
+    const loaded = yield* load(file, options)
+    return { pipeline_name: loaded.pipeline.name, components: (yield* graphOf(loaded)).map((node) => node.step.name) }
+  })
+
+/** As `sparkwright graph --json`. */
+export const graphFile = (
+  file: string,
+  options: LoadOptions = {},
+): Effect.Effect<Diagram.Diagram, InvalidConfigError> =>
+  Effect.map(
+    Effect.flatMap(load(file, options), ({ pipeline }) => checked(pipeline, { skipValidation: true })),
+    Diagram.of,
+  )
+
+/** @internal Installs the engine, with the packages of a pipeline if there is one. */
+export const installFor = (
+  file: string | undefined,
+  options: LoadOptions & { readonly engine: "spark" | "sail" | undefined },
+): Effect.Effect<string, InvalidConfigError | SparkError> =>
+  Effect.gen(function* () {
+    const spark = file === undefined ? undefined : (yield* load(file, options)).spark
+    const spark_conf = Object.fromEntries(
+      Object.entries(spark?.spark_conf ?? {}).filter(([key]) => key.startsWith("spark.jars")),
+    )
+    return yield* install({ engine: options.engine ?? spark?.engine, connectors: spark?.connectors, spark_conf })
   })
 
 const withSecrets = (
@@ -85,8 +121,7 @@ export const withFile = <A, E>(
     Effect.provide(Effect.flatMap(withSecrets(unresolved), use), secretsOf(unresolved)),
   )
 
-/** @internal A SparkSession in the Effect's context is used in place of the file's. */
-export const onSpark = <A, E>(
+const onSpark = <A, E>(
   work: Effect.Effect<A, E, SparkSession>,
   settings: Loaded["spark"],
   options: FileOptions,
@@ -119,7 +154,7 @@ export const runFile = (
     ).pipe(Effect.provide(Layer.suspend(() => Hooks.audit(unresolved.config))))
     return yield* Effect.gen(function* () {
       const loaded = yield* Effect.tapError(withSecrets(unresolved, prelude), () => auditFailure)
-      const graph = yield* checked(loaded.pipeline, options)
+      const graph = yield* graphOf(loaded, options)
       const report =
         options.report === undefined
           ? Layer.empty
@@ -139,6 +174,6 @@ export const planFile = (
   file: string,
   options: FileOptions = {},
 ): Effect.Effect<PlanResult, InvalidConfigError | SparkError> =>
-  withFile(file, options, ({ pipeline, spark }) =>
-    Effect.flatMap(checked(pipeline), (graph) => onSpark(planGraph(pipeline.name, graph), spark, options)),
+  withFile(file, options, (loaded) =>
+    Effect.flatMap(graphOf(loaded), (graph) => onSpark(planGraph(loaded.pipeline.name, graph), loaded.spark, options)),
   )

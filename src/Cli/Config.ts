@@ -1,15 +1,19 @@
 /** `sparkwright config` */
-import { Command } from "@effect/cli"
 import { Effect } from "effect"
 import * as Hocon from "../Config/Hocon/Document.js"
 import { toPlain } from "../Config/Hocon/Value.js"
 import * as PipelineConfig from "../Config/PipelineConfig.js"
 import { registerWithin } from "../Secrets/Redaction.js"
+import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { printJson } from "./Output.js"
 
-export const config = Command.make(
-  "config",
+export const config = define(
+  {
+    name: "config",
+    summary: "Print the resolved config as JSON, with secrets masked.",
+    examples: ["sparkwright config pipeline.conf --set environment=prod", "sparkwright config --raw any.conf"],
+  },
   {
     file: Flags.conf,
     overrides: Flags.set,
@@ -24,11 +28,4 @@ export const config = Command.make(
       registerWithin(value)
       yield* printJson(value)
     }),
-).pipe(
-  Command.withDescription(
-    Flags.about(
-      "Print the resolved config as JSON, with secrets masked.",
-      "sparkwright config pipeline.conf --set environment=prod",
-    ),
-  ),
 )

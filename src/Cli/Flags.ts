@@ -1,51 +1,82 @@
-/** The arguments and flags that several commands take. */
-import { Args, HelpDoc, Options } from "@effect/cli"
+/** Arguments and flags, each with its line of help. */
+import { Args, Options } from "@effect/cli"
 import { Context, Option } from "effect"
 import type { Level } from "../Hooks/Log.js"
 
-export const conf = Args.text({ name: "CONF" }).pipe(Args.withDescription("The pipeline's HOCON file."))
+export interface Doc {
+  readonly usage: string
+  readonly description: string
+}
+
+const docs = new WeakMap<object, Doc>()
+
+const documented = <A extends object>(parameter: A, usage: string, description: string): A => {
+  docs.set(parameter, { usage, description })
+  return parameter
+}
+
+export const docOf = (parameter: object): Doc | undefined => docs.get(parameter)
+
+export const argument = (name: string, description: string): Args.Args<string> =>
+  documented(Args.text({ name }), name, description)
+
+export const optionalArgument = (name: string, description: string): Args.Args<string | undefined> =>
+  documented(Args.text({ name }).pipe(Args.optional, Args.map(Option.getOrUndefined)), `[${name}]`, description)
 
 export const flag = (name: string, description: string): Options.Options<boolean> =>
-  Options.boolean(name).pipe(Options.withDescription(description))
+  documented(Options.withDescription(Options.boolean(name), description), `--${name}`, description)
 
+/** `usage` is such as `--run-id ID`. */
 export const optional = <A>(
-  option: Options.Options<A>,
-  value: string,
+  usage: string,
+  make: (name: string) => Options.Options<A>,
   description: string,
 ): Options.Options<A | undefined> =>
-  option.pipe(
-    Options.withPseudoName(value),
-    Options.withDescription(description),
-    Options.optional,
-    Options.map(Option.getOrUndefined),
+  documented(
+    make(usage.slice(2, usage.indexOf(" "))).pipe(
+      Options.withDescription(description),
+      Options.optional,
+      Options.map(Option.getOrUndefined),
+    ),
+    usage,
+    description,
   )
 
-export const repeated = (name: string, value: string, description: string): Options.Options<Array<string>> =>
-  Options.text(name).pipe(Options.withPseudoName(value), Options.withDescription(description), Options.repeated)
+export const repeated = (usage: string, description: string): Options.Options<Array<string>> =>
+  documented(
+    Options.text(usage.slice(2, usage.indexOf(" "))).pipe(Options.withDescription(description), Options.repeated),
+    usage,
+    `${description} Repeatable.`,
+  )
 
+export const conf = argument("CONF", "The pipeline's HOCON file.")
 export const json = flag("json", "Print one JSON document, and nothing else, on standard output.")
-export const set = repeated("set", "KEY=VALUE", "Override a key of the config. Repeatable.")
+export const set = repeated("--set KEY=VALUE", "Override a key of the config.")
+export const engine = optional(
+  "--engine spark|sail",
+  (name) => Options.choice(name, ["spark", "sail"]),
+  "The local engine. Sail is faster, but does not always give Spark's answer.",
+)
 
 export const keepWarm = optional(
-  Options.float("keep-warm").pipe(
+  "--keep-warm SECONDS",
+  (name) =>
     Options.filterMap(
+      Options.float(name),
       Option.liftPredicate((seconds) => seconds >= 0),
       "--keep-warm takes a number of seconds, 0 or more.",
     ),
-  ),
-  "SECONDS",
-  "How long the local engine stays up for the next run. Default: 900 at a terminal, otherwise 0.",
-).pipe(
-  Options.map(
-    (seconds) =>
-      seconds ?? (process.stderr.isTTY && !process.env.SPARKWRIGHT_KEEP_WARM && !process.env.CI ? 900 : undefined),
-  ),
+  "How long the local engine stays up. Default: 900 at a terminal, otherwise 0.",
 )
+
+/** Where it gives `undefined`, the library reads `SPARKWRIGHT_KEEP_WARM`. */
+export const keepWarmSeconds = (given: number | undefined): number | undefined =>
+  given ?? (process.stderr.isTTY && !process.env.SPARKWRIGHT_KEEP_WARM && !process.env.CI ? 900 : undefined)
+
+export const withEngine = (overrides: ReadonlyArray<string>, engine: string | undefined): ReadonlyArray<string> =>
+  engine ? [...overrides, `spark.engine=${engine}`] : overrides
 
 /** `--log-level` is read before the command is parsed, since @effect/cli has a flag of that name with other values. */
 export class LogLevelFlag extends Context.Reference<LogLevelFlag>()("sparkwright/LogLevelFlag", {
   defaultValue: (): Level | undefined => undefined,
 }) {}
-
-export const about = (summary: string, ...examples: ReadonlyArray<string>): HelpDoc.HelpDoc =>
-  HelpDoc.blocks([HelpDoc.p(summary), ...examples.map((example) => HelpDoc.p(`$ ${example}`))])

@@ -1,12 +1,14 @@
 /** Runs a command as a process: arguments, signals and the exit code. */
 
 import { stripVTControlCharacters } from "node:util"
-import { type CliApp, CliConfig, HelpDoc, ValidationError } from "@effect/cli"
+import { CliConfig, Command, HelpDoc, ValidationError } from "@effect/cli"
 import { NodeFileSystem, NodePath, NodeTerminal } from "@effect/platform-node"
-import { Cause, Effect, Fiber, Layer } from "effect"
+import { Cause, type Console, Effect, Fiber, Layer } from "effect"
 import * as Log from "../Hooks/Log.js"
-import { usesColor, writeStandardError } from "../Hooks/Terminal.js"
+import { writeStandardError } from "../Hooks/Terminal.js"
 import { redact } from "../Secrets/Redaction.js"
+import { version } from "../version.js"
+import type { Defined } from "./Define.js"
 import { LogLevelFlag } from "./Flags.js"
 import { exitWith, flush, printJson, reportError, reserveStandardOutput } from "./Output.js"
 
@@ -27,23 +29,19 @@ const takeLogLevel = (args: Array<string>): Effect.Effect<Log.Level | undefined,
     : Effect.fail(new Error(`--log-level takes one of ${Object.keys(Log.LEVELS).join(", ").toLowerCase()}.`))
 }
 
-/** @effect/cli colours its help whatever the output is. */
-const cliConsole = Effect.consoleWith((console) =>
-  Effect.succeed({
+/** @effect/cli colours its messages whatever the output is. */
+const cliConsole = Effect.consoleWith((console) => {
+  const plain = (parts: ReadonlyArray<unknown>) =>
+    parts.map((part) => (typeof part === "string" ? stripVTControlCharacters(part) : part))
+  return Effect.succeed<Console.Console>({
     ...console,
-    log: (...parts: ReadonlyArray<unknown>) =>
-      console.log(
-        ...parts.map((part) =>
-          typeof part === "string" && !usesColor(process.stdout) ? stripVTControlCharacters(part) : part,
-        ),
-      ),
-  }),
-)
+    log: (...parts) => console.log(...plain(parts)),
+    error: (...parts) => console.error(...plain(parts)),
+  })
+})
 
-export const main = (
-  name: string,
-  cli: (args: ReadonlyArray<string>) => Effect.Effect<void, unknown, CliApp.CliApp.Environment>,
-): void => {
+export const main = ({ name, command }: Defined): void => {
+  const cli = Command.run(command, { name: "Sparkwright", version, executable: name })
   const args = process.argv.slice(2)
   const json = args.includes("--json")
   if (json) reserveStandardOutput()
@@ -75,7 +73,7 @@ export const main = (
         NodeFileSystem.layer,
         NodePath.layer,
         NodeTerminal.layer,
-        CliConfig.layer({ showBuiltIns: false, showTypes: false, isCaseSensitive: true }),
+        CliConfig.layer({ isCaseSensitive: true }),
       ),
     ),
   )

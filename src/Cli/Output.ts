@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { messageOf } from "../Component/Errors.js"
 import { format, InvalidConfigError } from "../Config/Problem.js"
 import { count } from "../Hooks/Log.js"
-import { printable, writeStandardError } from "../Hooks/Terminal.js"
+import { printable, toJson, writeStandardError } from "../Hooks/Terminal.js"
 import { redact, redactLine, redactValue } from "../Secrets/Redaction.js"
 
 const writeStandardOutput = process.stdout.write.bind(process.stdout)
@@ -22,13 +22,14 @@ export const flush = (): Promise<unknown> =>
 export const print = (...lines: ReadonlyArray<string>): Effect.Effect<void> =>
   Effect.sync(() => void writeStandardOutput(`${printable(redact(lines.join("\n")))}\n`))
 
-/** A bigint is written as a number, with all its digits. */
+export const printExactly = (text: string): Effect.Effect<void> =>
+  Effect.sync(() => void writeStandardOutput(`${text}\n`))
+
+export const shellWord = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
+
 export const printJson = (value: unknown): Effect.Effect<void> =>
-  Effect.sync(() => {
-    const mark = `bigint-${Math.random()}:`
-    const text = JSON.stringify(redactValue(value), (_, item) => (typeof item === "bigint" ? mark + item : item), 2)
-    writeStandardOutput(`${text.replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1")}\n`)
-  })
+  Effect.suspend(() => printExactly(toJson(redactValue(value), 2)))
 
 export const exitWith = (code: number): Effect.Effect<void> =>
   Effect.sync(() => {

@@ -1,9 +1,9 @@
 /** `sparkwright plan` */
-import { Command } from "@effect/cli"
 import { Effect } from "effect"
 import * as App from "../App/App.js"
 import type { PlannedComponent } from "../Runner/Plan.js"
 import { describe } from "../Spark/Publish/Once.js"
+import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { exitWith, print, printJson } from "./Output.js"
 
@@ -26,21 +26,21 @@ const lines = (
   ].map((line) => `   ${line}`),
 ]
 
-export const plan = Command.make(
-  "plan",
-  { file: Flags.conf, overrides: Flags.set, json: Flags.json, keepWarmSeconds: Flags.keepWarm },
-  ({ file, json, ...options }) =>
+export const plan = define(
+  {
+    name: "plan",
+    summary: "Resolve every query and schema on the engine, and show what would be written.",
+    examples: ["sparkwright plan pipeline.conf"],
+  },
+  { file: Flags.conf, overrides: Flags.set, json: Flags.json, engine: Flags.engine, keepWarm: Flags.keepWarm },
+  ({ file, json, overrides, engine, keepWarm }) =>
     Effect.gen(function* () {
-      const result = yield* App.planFile(file, options)
+      const result = yield* App.planFile(file, {
+        overrides: Flags.withEngine(overrides, engine),
+        keepWarmSeconds: Flags.keepWarmSeconds(keepWarm),
+      })
       const verdict = result.status === "success" ? "The plan resolves." : "The plan has errors."
       yield* json ? printJson(result) : print(...result.components.flatMap(lines), `${verdict} Nothing was written.`)
       if (result.status !== "success") yield* exitWith(1)
     }),
-).pipe(
-  Command.withDescription(
-    Flags.about(
-      "Resolve every query and schema on the engine, and show what would be written.",
-      "sparkwright plan pipeline.conf",
-    ),
-  ),
 )

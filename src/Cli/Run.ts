@@ -1,13 +1,15 @@
 /** `sparkwright run` */
-import { Command, Options } from "@effect/cli"
-import { Effect } from "effect"
+import { Options } from "@effect/cli"
+import { Effect, Layer } from "effect"
 import * as App from "../App/App.js"
 import * as Events from "../Events/Events.js"
 import type { PipelineResult, PipelineStatus } from "../Events/Results.js"
-import { writeStandardError } from "../Hooks/Terminal.js"
+import * as Progress from "../Hooks/Progress.js"
+import { isInteractive, writeStandardError } from "../Hooks/Terminal.js"
 import { redact } from "../Secrets/Redaction.js"
+import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
-import { exitWith, printJson } from "./Output.js"
+import { exitWith, printJson, shellWord } from "./Output.js"
 
 const EXIT_CODES: Readonly<Record<PipelineStatus, number>> = {
   success: 0,
@@ -16,10 +18,7 @@ const EXIT_CODES: Readonly<Record<PipelineStatus, number>> = {
   cancelled: 1,
 }
 
-const shellWord = (word: string): string =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
-
-export const resumeCommand = (file: string, overrides: ReadonlyArray<string>, runId: string): string =>
+const resumeCommand = (file: string, overrides: ReadonlyArray<string>, runId: string): string =>
   ["sparkwright", "run", file, ...overrides.flatMap((setting) => ["--set", setting]), "--resume", "--run-id", runId]
     .map(shellWord)
     .join(" ")
@@ -35,42 +34,52 @@ export const runAndReport = (file: string, options: App.RunFileOptions, json: bo
     )
     const report = Effect.gen(function* () {
       if (!result) return
-      if (result.status !== "success" && !result.error)
+      const refusedToResume = result.error?.type === "InvalidConfigError"
+      if (result.status !== "success" && !refusedToResume)
         writeStandardError(
           redact(`To continue this run: ${resumeCommand(file, options.overrides ?? [], result.run_id)}\n`),
         )
       if (json) yield* printJson(result)
       yield* exitWith(EXIT_CODES[result.status])
     })
-    yield* App.runFile(file, { ...options, logLevel: yield* Flags.LogLevelFlag }).pipe(
-      Effect.provide(remember),
+    const all = {
+      ...options,
+      logLevel: yield* Flags.LogLevelFlag,
+      keepWarmSeconds: Flags.keepWarmSeconds(options.keepWarmSeconds),
+    }
+    yield* App.runFile(file, all).pipe(
+      Effect.provide(Layer.merge(remember, isInteractive() ? Progress.layer : Layer.empty)),
       Effect.ensuring(report),
     )
   })
 
 export const noFailFast = Flags.flag("no-fail-fast", "After a failure, go on with all that does not depend on it.")
 
-export const run = Command.make(
-  "run",
+export const run = define(
+  {
+    name: "run",
+    summary: "Run a pipeline.",
+    examples: [
+      "sparkwright run pipeline.conf",
+      "sparkwright run pipeline.conf --set environment=prod --report run.html",
+      "sparkwright run pipeline.conf --only +write_orders",
+      "sparkwright run pipeline.conf --resume",
+    ],
+  },
   {
     file: Flags.conf,
     overrides: Flags.set,
     json: Flags.json,
     noFailFast,
-    maxParallel: Flags.optional(Options.integer("max-parallel"), "N", "How many components run at once. Default: 4."),
-    only: Flags.repeated(
-      "only",
-      "SELECTOR",
-      "Run only name, +name (with its upstream) or name+ (with its downstream).",
-    ),
-    resume: Flags.flag("resume", "Continue the last run, or the one named by --run-id, without repeating its writes."),
-    runId: Flags.optional(Options.text("run-id"), "ID", "Name this run, or the one to resume."),
+    maxParallel: Flags.optional("--max-parallel N", Options.integer, "How many components run at once. Default: 4."),
+    only: Flags.repeated("--only SELECTOR", "Run only name, +name (with its upstream) or name+ (with its downstream)."),
+    resume: Flags.flag("resume", "Continue the last run, or the one named by --run-id, and repeat no write."),
+    runId: Flags.optional("--run-id ID", Options.text, "Name this run, or the one to resume."),
     resetBreakers: Flags.flag("reset-breakers", "Close the pipeline's circuit breakers first."),
+    engine: Flags.engine,
     keepWarmSeconds: Flags.keepWarm,
+    report: Flags.optional("--report FILE", Options.text, "Write the run as one HTML page."),
   },
-  ({ file, json, noFailFast, ...options }) => runAndReport(file, { ...options, failFast: !noFailFast }, json),
-).pipe(
-  Command.withDescription(
-    Flags.about("Run a pipeline.", "sparkwright run pipeline.conf", "sparkwright run pipeline.conf --resume"),
-  ),
+  ({ file, json, noFailFast, engine, overrides, ...options }) =>
+    runAndReport(file, { ...options, overrides: Flags.withEngine(overrides, engine), failFast: !noFailFast }, json),
 )

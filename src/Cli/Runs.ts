@@ -1,23 +1,24 @@
 /** `sparkwright runs` */
-import { Args, Command } from "@effect/cli"
-import { Effect, Option } from "effect"
+import { Effect } from "effect"
 import * as PipelineConfig from "../Config/PipelineConfig.js"
 import { duration } from "../Hooks/Log.js"
 import { columns } from "../Hooks/Terminal.js"
-import { Journal } from "../Runner/Journal.js"
-import { layerFile } from "../Runner/JournalFiles.js"
+import * as RunState from "../Runner/RunState.js"
+import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { print, printJson } from "./Output.js"
 
-export const runs = Command.make(
-  "runs",
-  { file: Args.optional(Flags.conf), overrides: Flags.set, json: Flags.json },
+export const runs = define(
+  {
+    name: "runs",
+    summary: "List the runs made from this folder, newest first.",
+    examples: ["sparkwright runs", "sparkwright runs pipeline.conf --json"],
+  },
+  { file: Flags.optionalArgument("CONF", "Only the runs of this pipeline."), overrides: Flags.set, json: Flags.json },
   ({ file, overrides, json }) =>
     Effect.gen(function* () {
-      const pipeline = Option.isSome(file)
-        ? (yield* PipelineConfig.fromFile(file.value, { overrides })).name
-        : undefined
-      const all = yield* (yield* Journal).list(pipeline)
+      const pipeline = file === undefined ? undefined : (yield* PipelineConfig.fromFile(file, { overrides })).name
+      const all = yield* RunState.runs(pipeline)
       if (json) return yield* printJson(all)
       const rows = all.map(({ run_id, pipeline_name, status, started_at, finished_at }) => [
         run_id,
@@ -29,9 +30,5 @@ export const runs = Command.make(
       yield* rows.length === 0
         ? print("No runs are recorded in this folder.")
         : print(...columns([["RUN", "PIPELINE", "STATUS", "STARTED", "TOOK"], ...rows]))
-    }).pipe(Effect.provide(layerFile)),
-).pipe(
-  Command.withDescription(
-    Flags.about("List the runs made from this folder, newest first.", "sparkwright runs pipeline.conf"),
-  ),
+    }).pipe(Effect.provide(RunState.layerFile)),
 )

@@ -1,8 +1,8 @@
 /** `sparkwright validate` */
-import { Command } from "@effect/cli"
 import { Effect } from "effect"
 import * as App from "../App/App.js"
 import { count } from "../Hooks/Log.js"
+import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { print, printJson } from "./Output.js"
 
@@ -17,15 +17,12 @@ export const validateAndReport = (
       : print(`${file} is valid: ${result.pipeline_name}, ${count(result.components.length, "component")}.`),
   )
 
-export const validate = Command.make(
-  "validate",
+export const validate = define(
+  {
+    name: "validate",
+    summary: "Check the config, graph, components and contracts, without an engine.",
+    examples: ["sparkwright validate pipeline.conf"],
+  },
   { file: Flags.conf, overrides: Flags.set, json: Flags.json },
   ({ file, overrides, json }) => validateAndReport(file, overrides, json),
-).pipe(
-  Command.withDescription(
-    Flags.about(
-      "Check the config, graph, components and contracts, without an engine.",
-      "sparkwright validate pipeline.conf",
-    ),
-  ),
 )

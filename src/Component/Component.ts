@@ -22,6 +22,7 @@ export interface Traits {
   readonly stream?:
     | { readonly role: "source" }
     | { readonly role: "sink"; readonly endless: boolean; readonly checkpoint: string | undefined }
+  readonly format?: string | undefined
   readonly connectors?: ReadonlyArray<Connector>
   /** The statement that it runs, and the file that it is from. */
   readonly sql?: { readonly text: string; readonly file?: Source | undefined }

@@ -1,8 +1,8 @@
 /** The `checks` and `quarantine` of a component. */
 import { Schema } from "effect"
-import { Fraction, Name, wholeFrom, withDefault } from "./Fields.js"
+import { BigInteger, Fraction, Name, wholeFrom, withDefault } from "./Fields.js"
 
-const Value = Schema.Union(Schema.String, Schema.Number, Schema.BigIntFromSelf, Schema.Boolean)
+const Value = Schema.Union(Schema.String, Schema.Number, BigInteger, Schema.Boolean)
 
 const common = { name: Schema.optional(Name), max_failures: withDefault(wholeFrom(0), 0) }
 /** These checks know which rows are at fault, so they can set them aside. */

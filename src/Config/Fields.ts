@@ -1,15 +1,21 @@
 /** Small Schemas that the config blocks share. */
 import { Schema } from "effect"
 
-const number = (description: string, accepts: (value: number) => boolean): Schema.Schema<number> =>
-  Schema.Number.pipe(Schema.filter((value) => Number.isFinite(value) && accepts(value), { description }))
+const number = (description: string, jsonSchema: object, accepts: (value: number) => boolean): Schema.Schema<number> =>
+  Schema.Number.pipe(Schema.filter((value) => Number.isFinite(value) && accepts(value), { description, jsonSchema }))
 
-export const Positive = number("a number above 0", (value) => value > 0)
-export const Fraction = number("a number from 0 to 1", (value) => value >= 0 && value <= 1)
+export const Positive = number("a number above 0", { exclusiveMinimum: 0 }, (value) => value > 0)
+export const Fraction = number("a number from 0 to 1", { minimum: 0, maximum: 1 }, (value) => value >= 0 && value <= 1)
 export const atLeast = (min: number): Schema.Schema<number> =>
-  number(`a number of at least ${min}`, (value) => value >= min)
+  number(`a number of at least ${min}`, { minimum: min }, (value) => value >= min)
 export const wholeFrom = (min: number): Schema.Schema<number> =>
-  number(`a whole number of at least ${min}`, (value) => Number.isInteger(value) && value >= min)
+  number(
+    `a whole number of at least ${min}`,
+    { type: "integer", minimum: min },
+    (value) => Number.isInteger(value) && value >= min,
+  )
+
+export const BigInteger: Schema.Schema<bigint> = Schema.BigIntFromSelf.annotations({ jsonSchema: { type: "integer" } })
 
 export const Name: Schema.Schema<string> = Schema.String.pipe(
   Schema.filter((text) => text.trim() !== "", { description: "text that is not empty" }),

@@ -21,6 +21,7 @@ export const SparkConfig = Schema.Struct({
   dynamic_allocation: withDefault(Schema.Boolean, false),
   spark_conf: withDefault(Settings, {}),
   connect_string: Schema.optional(Name),
+  engine: withDefault(Schema.Literal("spark", "sail"), "spark"),
   /** For an engine that we start. Those that built-in components name are added by themselves. */
   connectors: withDefault(Schema.Array(Schema.Literal(...CONNECTORS)), []),
 }).pipe(

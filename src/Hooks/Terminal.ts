@@ -39,3 +39,14 @@ export const columns = (rows: ReadonlyArray<ReadonlyArray<string>>): Array<strin
       .trimEnd(),
   )
 }
+
+/** A bigint is written as a number with all its digits, and a Map as its entries. */
+export const toJson = (value: unknown, indent = 0): string => {
+  const mark = `bigint-${Math.random().toString(36).slice(2)}:`
+  const text = JSON.stringify(
+    value,
+    (_, item) => (typeof item === "bigint" ? mark + item : item instanceof Map ? [...item] : item),
+    indent,
+  )
+  return text.replace(new RegExp(`"${mark}(-?\\d+)"`, "g"), "$1")
+}

@@ -160,10 +160,12 @@ export const attempt = (
       const scope = yield* viewScope
       const applies =
         view === checkedView ? step : { ...step, policy: { ...step.policy, checks: [], output_schema: undefined } }
-      const holds = node.pinned || applies.policy.checks.length > 0
+      // Sail takes a request to cache, and does nothing.
+      const pin = node.pinned || (cache && frame.driver.info.engine === "sail")
+      const holds = pin || applies.policy.checks.length > 0
       if (cache && !holds) yield* Scope.extend(compute(frame), scope)
       const good = yield* Scope.extend(
-        inspect({ ...inspection, step: applies, frame, view, subject: `view "${view}"`, pin: node.pinned }),
+        inspect({ ...inspection, step: applies, frame, view, subject: `view "${view}"`, pin }),
         scope,
       )
       if (good !== frame) yield* good.createOrReplaceTempView(view)

@@ -5,11 +5,12 @@ import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
 import type { Driver, SqlParams, WriteMode, WriteRequest, WriteTarget } from "../Spark/Driver.js"
 import { partsOf, quoteName, showParts } from "../Spark/Names.js"
 import * as Options from "../Spark/Options.js"
-import { canonical, serviceLocation } from "../Spark/Paths.js"
+import { serviceLocation } from "../Spark/Paths.js"
 import * as Relation from "../Spark/Relation.js"
 import { amend, refused, SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
 import { ENDED_QUERY } from "../Spark/Streaming.js"
+import { StandIns } from "./StandIns.js"
 
 export interface PlannedWrite {
   readonly target: WriteTarget
@@ -36,38 +37,15 @@ export interface PlanDriver {
   readonly expect: (target: WriteTarget, schema: StructType) => Effect.Effect<void, SparkError>
 }
 
-const FORMAT_PREFIX = /^(csv|json|parquet|orc|avro|text|delta)$/i
-
 export const make = (real: Reader, notes: () => Notes): PlanDriver => {
-  /** Each has a view without rows that stands in for it in SQL. */
-  const future = new Map<string, { readonly schema: StructType; readonly view: string }>()
-  const views = new Set<string>()
-  let database = "default"
-
-  const pathKey = (location: string) => `path:${canonical(location.replace(/\\(.)/g, "$1"))}`
-  const tableKey = (given: ReadonlyArray<string>) => {
-    if (given.length === 2 && FORMAT_PREFIX.test(given[0] ?? "") && given[1]?.includes("/")) return pathKey(given[1])
-    const parts = given.map((part) => part.toLowerCase())
-    return `table:${showParts(parts.length === 1 ? [database, ...parts] : parts[0] === "spark_catalog" ? parts.slice(1) : parts)}`
-  }
-  const futureTable = (parts: ReadonlyArray<string>) =>
-    parts.length === 1 && views.has(parts[0]?.toLowerCase() ?? "") ? undefined : future.get(tableKey(parts))
-  /** A read of `out/*.csv` is a read of `out`. */
-  const futurePath = (location: string) =>
-    future.get(pathKey(location)) ?? future.get(pathKey(location.replace(/\/[^/]*[*?][^/]*$/, "")))
-
-  const expect: PlanDriver["expect"] = (target, schema) => {
-    const view = `__sparkwright_planned_${future.size}_${Math.random().toString(36).slice(2, 8)}`
-    future.set("path" in target ? pathKey(target.path) : tableKey(partsOf(target.table)), { schema, view })
-    return real.createView(Relation.empty(schema), view, true)
-  }
+  const standIns = new StandIns(real)
+  const { views } = standIns
+  const expect: PlanDriver["expect"] = (target, schema) => standIns.add(target, Relation.empty(schema), schema)
 
   const standIn = (leaf: Plan): Plan => {
     if (leaf.relType.case !== "read") return leaf
-    const { namedTable, dataSource } = leaf.relType.value
-    const planned = namedTable
-      ? futureTable(partsOf(namedTable.unparsedIdentifier))
-      : futurePath(dataSource?.paths[0] ?? "none:/")
+    const { dataSource } = leaf.relType.value
+    const planned = standIns.forLeaf(leaf)
     if (!planned) return leaf
     if (dataSource?.schema) return Relation.make({ case: "localRelation", value: { schema: dataSource.schema } })
     if (!dataSource || !/^(csv|json)$/i.test(dataSource.format ?? "")) return Relation.empty(planned.schema)
@@ -89,7 +67,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
     Effect.gen(function* () {
       const own = whole.slice(from)
       if (SqlText.analyze(own).kind !== "query") return yield* refused("plan sends only queries.")
-      const { text, originalOffset } = SqlText.redirect(own, (parts) => futureTable(parts)?.view)
+      const { text, originalOffset } = standIns.redirect(own)
       const relation = Relation.sql(text, params)
       const schema = yield* Effect.mapError(real.schema(relation), (error) =>
         amend(error, { sql: { text: whole, offset: from + originalOffset(error.sql?.offset ?? 0) } }),
@@ -109,7 +87,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
     if (key && value !== undefined) return real.setConfig({ [key]: value })
     const [, name] = /^\s*use\s+(?:(?:database|schema|namespace)\s+)?(\w+|`[^`]+`)[\s;]*$/i.exec(text) ?? []
     if (!name) return undefined
-    database = partsOf(name)[0]?.toLowerCase() ?? database
+    standIns.database = partsOf(name)[0]?.toLowerCase() ?? ""
     const use = Relation.make({ case: "catalog", value: { setCurrentDatabase: { dbName: partsOf(name)[0] ?? "" } } })
     // An earlier component may be the one to create it.
     return Effect.catchAll(Stream.runDrain(real.rows(use)), () =>
@@ -182,7 +160,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
     inputFiles: (relation) => real.inputFiles(resolved(relation)),
     getConfig: real.getConfig,
     setConfig: real.setConfig,
-    isSimulated: (location) => futurePath(location) !== undefined,
+    isSimulated: (location) => standIns.forPath(location) !== undefined,
     startStream: ({ relation, target, format, options, outputMode }) =>
       Effect.gen(function* () {
         const schema = yield* real.schema(resolved(relation))

@@ -22,10 +22,16 @@ export class SparkSession extends Context.Tag("sparkwright/SparkSession")<SparkS
         )
         registerWithin(config)
         // The wire's libraries take long to load, and `validate` or a test on the mock never needs them.
-        const [{ open }, { publishing }] = yield* Effect.promise(() =>
-          Promise.all([import("./Engine/Open.js"), import("./Publish/Publish.js")]),
+        const { open } = yield* Effect.promise(() => import("./Engine/Open.js"))
+        return Session.make(
+          traced(
+            yield* open(
+              config,
+              new Set(Object.entries(settings).flatMap(([key, value]) => (value === undefined ? [] : key))),
+              options,
+            ),
+          ),
         )
-        return Session.make(traced(publishing(yield* open(config, new Set(Object.keys(settings)), options))))
       }),
     )
   }

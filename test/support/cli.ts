@@ -10,15 +10,13 @@ export const startProcess = (argv, { env = {}, cwd } = {}) => {
   const output = { stdout: "", stderr: "" }
   for (const name of ["stdout", "stderr"]) child[name].setEncoding("utf8").on("data", (text) => (output[name] += text))
   const done = new Promise((resolve, reject) => {
-    child
-      .on("error", reject)
-      .on("close", (code, signal) =>
-        resolve(
-          Object.defineProperty({ code, signal, ...output }, "json", {
-            get: () => JSON.parse(output.stdout || "null"),
-          }),
-        ),
-      )
+    child.on("error", reject).on("close", (code, signal) =>
+      resolve(
+        Object.defineProperty({ code, signal, ...output }, "json", {
+          get: () => JSON.parse(output.stdout || "null"),
+        }),
+      ),
+    )
   })
   return { child, output, done }
 }

@@ -55,6 +55,7 @@ export const resourceOf = (place: Place): Resource =>
     : { path: place.path ?? serviceLocation(place.format, optionsOf(place)) }
 
 export const placeTraits = (place: Place): Traits => ({
+  format: formatOf(place),
   connectors: connectorsIn([`format ${formatOf(place)}`, Options.get(place.options, "url") ?? ""]),
 })
 

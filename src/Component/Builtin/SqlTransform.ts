@@ -1,7 +1,7 @@
 /** Runs SQL: a query, whose result becomes a view, or a command. */
 import { Effect, ParseResult, Schema } from "effect"
 import { PipelineFile } from "../../Config/Coerce.js"
-import { Name, withDefault } from "../../Config/Fields.js"
+import { BigInteger, Name, withDefault } from "../../Config/Fields.js"
 import { Source } from "../../Config/Origin.js"
 import type { InvalidConfigError } from "../../Config/Problem.js"
 import { readSource } from "../../Config/TextFile.js"
@@ -13,11 +13,11 @@ import * as Component from "../Component.js"
 const Value = Schema.Union(
   Schema.String,
   Schema.Number,
-  Schema.BigIntFromSelf,
-  Schema.BigDecimalFromSelf,
+  BigInteger,
+  Schema.BigDecimalFromSelf.annotations({ jsonSchema: { type: "number" } }),
   Schema.Boolean,
   Schema.Null,
-  Schema.DateFromSelf,
+  Schema.DateFromSelf.annotations({ jsonSchema: { type: "string" } }),
 )
 
 const SqlFile = Schema.transformOrFail(PipelineFile, Schema.instanceOf(Source), {

@@ -130,10 +130,11 @@ export const make = (
       write: ({ relation, target, mode, format, options, partitionBy, byPosition, inPlace }) =>
         Effect.gen(function* () {
           const name = `sparkwright_rows_${++observations}`
-          const input = Relation.make({
-            case: "collectMetrics",
-            value: { input: relation, name, metrics: [fn("count", 1).alias("rows").expression] },
-          })
+          const metrics = [fn("count", 1).alias("rows").expression]
+          const input =
+            info.engine === "sail"
+              ? relation
+              : Relation.make({ case: "collectMetrics", value: { input: relation, name, metrics } })
           const writeOperation = {
             input,
             source: format,

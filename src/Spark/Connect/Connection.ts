@@ -124,13 +124,16 @@ export const make = (endpoint: Endpoint, options: Options = {}): Effect.Effect<C
             message: `Spark at ${address} did not answer within ${FIRST_CONNECTION.silentSeconds} s.`,
           }),
     )
-    const hello = yield* channel
-      .unary(rpc.analyzePlan, { ...identity, sparkVersion: {} })
-      .pipe(
-        Effect.retry(backoff(FIRST_CONNECTION.refusedSeconds, (failure) => failure.transient)),
-        Effect.catchAll(explain),
-        Effect.raceFirst(Effect.interruptible(silence)),
-      )
+    const hello = yield* channel.unary(rpc.analyzePlan, { ...identity, sparkVersion: {} }).pipe(
+      Effect.retry(backoff(FIRST_CONNECTION.refusedSeconds, (failure) => failure.transient)),
+      // Sail answers this call only where PySpark is installed beside it.
+      Effect.catchIf(
+        (failure) => /PySpark version/.test(failure.message),
+        () => Effect.succeed({ serverSideSessionId: "", sparkVersion: { version: "Sail" } }),
+      ),
+      Effect.catchAll(explain),
+      Effect.raceFirst(Effect.interruptible(silence)),
+    )
     yield* verify(hello)
     version = hello.sparkVersion?.version ?? ""
 

@@ -4,7 +4,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf"
 import { Effect, HashMap, Option, Schedule, Stream } from "effect"
 import { Observer } from "../Observer.js"
 import { within } from "../RealTime.js"
-import { amend, type SparkError } from "../SparkError.js"
+import { amend, SparkError } from "../SparkError.js"
 import type { ResponseStream } from "./Channel.js"
 import { type Connection, rpc } from "./Connection.js"
 import { type Failure, isForgotten } from "./Failure.js"
@@ -103,11 +103,19 @@ export const execute = (
       }
 
       const pull: Effect.Effect<ExecutePlanResponse | undefined, SparkError> = Effect.gen(function* () {
-        while (!settled) {
+        for (let quickEnds = 0; !settled; ) {
+          const askedAt = Date.now()
           const response = yield* Effect.catchAll(reattachable ? connection.persist(receive) : receive, fail)
           if (!response) {
             call = undefined
             settled = !reattachable
+            // Sail ends a query that someone interrupted without a word, and so does every reattachment to it.
+            quickEnds = Date.now() - askedAt < 100 ? quickEnds + 1 : 0
+            if (quickEnds > 20)
+              return yield* new SparkError({
+                reason: changesData ? "OutcomeUnknown" : "Cancelled",
+                message: "The server ended the query without completing it.",
+              })
             continue
           }
           yield* connection.verify(response)

@@ -5,6 +5,7 @@ import * as net from "node:net"
 import { createInterface } from "node:readline"
 import { setTimeout as sleep } from "node:timers/promises"
 import { redact, register } from "../../Secrets/Redaction.js"
+import * as ClassArchive from "./ClassArchive.js"
 import { writeWhole } from "./Folders.js"
 import {
   logFile,
@@ -50,8 +51,25 @@ for (const input of [engine.child.stdout, engine.child.stderr]) {
   if (input) createInterface({ input }).on("line", writeLog)
 }
 
+let archiving: Promise<boolean> | undefined
+let dump: Tether.Tethered | undefined
+
+const archive = (): Promise<boolean> => {
+  const { recipe } = orders
+  archiving ??= !recipe
+    ? Promise.resolve(true)
+    : ClassArchive.build(recipe, (started) => {
+        dump = started
+      }).catch(() => false)
+  // If the list was too short to build from, a later run may lengthen it.
+  return archiving.finally(() => {
+    if (!dump) archiving = undefined
+  })
+}
+
 const stop = (): void => {
   state = "stopping"
+  void dump?.stop()
   void engine.stop()
 }
 
@@ -74,7 +92,7 @@ const deleteTemporary = (): void => {
 
 /** Settles when the engine can take a lease: at first once it listens, later once it is tidied. */
 let available: Promise<void> = (async () => {
-  while (!(await accepts())) await sleep(25)
+  while (!(await accepts())) await sleep(10)
   deleteTemporary()
   if (state === "starting") state = "running"
 })()
@@ -86,7 +104,13 @@ const endLease = (socket: net.Socket, abandoned: boolean): void => {
   const last = leases.size === 0
   if (last) stopAfter(wanted ? 0 : lease.keepWarmSeconds)
   if (state !== "running" || !(last || abandoned)) return
-  const chores = { abandonedSession: abandoned ? lease.session : undefined, forgetAll: last }
+  if (last) void archive()
+  // Sail keeps nothing between sessions.
+  const chores = {
+    abandonedSession: abandoned ? lease.session : undefined,
+    forgetAll: last && orders.engine === "spark",
+  }
+  if (!chores.abandonedSession && !chores.forgetAll) return
   available = available.then(async () => {
     const tidied = await import("./Tidy.js").then(
       ({ tidy }) => tidy(port, token, chores),
@@ -117,6 +141,9 @@ const handle = (socket: net.Socket, request: Request): void => {
       endLease(socket, false)
       // If the engine is stopping, the run waits for that, so that it leaves nothing behind.
       if (state !== "stopping") socket.end()
+      break
+    case "archive":
+      void archive().then((built) => send(socket, { is: "archived", built }))
       break
     case "stop":
       stop()
@@ -159,7 +186,9 @@ server.listen(0, "127.0.0.1", () => {
 
 process.on("SIGTERM", stop).on("SIGINT", stop)
 
-void engine.ended.then((how) => {
+void engine.ended.then(async (how) => {
+  void dump?.stop()
+  await archiving
   try {
     deleteTemporary()
     emptyScratch()

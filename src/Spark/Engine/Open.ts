@@ -7,15 +7,21 @@ import type { SparkConfig } from "../../Config/SparkConfig.js"
 import * as ConnectDriver from "../Connect/ConnectDriver.js"
 import * as Connection from "../Connect/Connection.js"
 import * as ConnectString from "../Connect/ConnectString.js"
-import type { Driver } from "../Driver.js"
+import { canReattach } from "../Connect/Execute.js"
+import type { Driver, EngineInfo } from "../Driver.js"
 import { escapeGlob } from "../Paths.js"
+import { publishing } from "../Publish/Publish.js"
+import * as SailCatalog from "../Sail/Catalog.js"
+import * as Sail from "../Sail/SailDriver.js"
 import * as Session from "../Session.js"
 import { refused, type SparkError } from "../SparkError.js"
 import { findJava } from "./FindJava.js"
 import { findSpark } from "./FindSpark.js"
+import { engineFolder } from "./KeeperLine.js"
 import { lease } from "./Lease.js"
 import { withConnectors } from "./Packages.js"
 import { type Slot, scratchOf } from "./Protocol.js"
+import { prepareSail } from "./SailLaunch.js"
 import { isLocal, type Properties, settingsOf } from "./Settings.js"
 import { sparkLaunch } from "./SparkLaunch.js"
 import { engineError } from "./Tools.js"
@@ -50,10 +56,15 @@ const seesOurFiles = (driver: Driver): Effect.Effect<boolean> =>
     Effect.try(() => fs.mkdtempSync(path.join(os.tmpdir(), "sparkwright-"))),
     (folder) =>
       Effect.zipRight(
-        Effect.try(() => fs.writeFileSync(path.join(folder, "probe"), "")),
-        Session.make(driver)
-          .read.format("text")
-          .load(escapeGlob(path.join(folder, "probe"))).schema,
+        Effect.try(() => fs.writeFileSync(path.join(folder, "probe"), "x")),
+        Effect.filterOrFail(
+          driver.inputFiles(
+            Session.make(driver)
+              .read.format("text")
+              .load(escapeGlob(path.join(folder, "probe"))).relation,
+          ),
+          (files) => files.length > 0,
+        ),
       ),
     (folder) => Effect.sync(() => fs.rmSync(folder, { recursive: true, force: true })),
   ).pipe(Effect.isSuccess)
@@ -81,6 +92,79 @@ const applySettings = (driver: Driver, settings: Properties): Effect.Effect<void
     ),
   )
 
+interface Reached {
+  readonly connection: Connection.Connection
+  readonly engine: EngineInfo["engine"] | undefined
+  /** Undefined where only a test can tell. */
+  readonly sharesFiles: boolean | undefined
+}
+
+const reachServer = (
+  text: string,
+  reconnectSeconds: number | undefined,
+): Effect.Effect<Reached, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const endpoint = yield* Either.mapLeft(ConnectString.parse(text), (why) =>
+      refused(`connect_string is not valid: ${why}.`),
+    )
+    // A session that the user names is theirs to close.
+    const connection = yield* Connection.make(endpoint, {
+      reconnectSeconds,
+      keepSession: endpoint.sessionId !== undefined,
+    })
+    if (!canReattach(connection.version)) {
+      yield* Effect.logWarning(
+        `Spark ${connection.version} cannot reattach to a query or confirm its end, so a dropped connection fails it, and a job may outlive Ctrl-C. Use Spark 3.5 or later.`,
+      )
+    }
+    return { connection, engine: undefined, sharesFiles: ConnectString.isLoopback(endpoint.host) ? undefined : false }
+  })
+
+const prepareSpark = (config: SparkConfig, startup: Properties, sandbox: boolean | undefined) =>
+  Effect.gen(function* () {
+    const spark = yield* findSpark
+    const java = yield* findJava(spark)
+    return (slot: Slot) => {
+      const given = {
+        "spark.app.name": config.spark_conf["spark.app.name"] ?? config.app_name,
+        ...startup,
+        ...(sandbox ? sandboxed(slot) : {}),
+      }
+      return Effect.flatMap(
+        Either.mapLeft(withConnectors(given, config.connectors, spark), engineError),
+        (properties) => sparkLaunch(spark, java, properties, slot),
+      )
+    }
+  })
+
+const reachLocal = (
+  config: SparkConfig,
+  startup: Properties,
+  options: EngineOptions,
+  reconnectSeconds: number | undefined,
+): Effect.Effect<Reached, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { engine } = config
+    const { endpoint, gone } = yield* lease({
+      engine: options.sandbox ? `${engine}-sandbox` : engine,
+      startup: engine === "sail" ? [] : [Object.entries(startup).sort(), config.connectors.toSorted()],
+      keepWarmSeconds: options.keepWarmSeconds ?? (yield* secondsFrom("SPARKWRIGHT_KEEP_WARM")) ?? 0,
+      prepare: engine === "sail" ? prepareSail : prepareSpark(config, startup, options.sandbox),
+    })
+    const { HADOOP_CONF_DIR, SPARK_HOME, SPARK_CONF_DIR } = process.env
+    const mayUseHadoop = HADOOP_CONF_DIR || SPARK_HOME || SPARK_CONF_DIR || startup["spark.hadoop.fs.defaultFS"]
+    const isPlain = engine === "sail" || (isLocal(startup["spark.master"] ?? "") && !mayUseHadoop)
+    return {
+      connection: yield* Connection.make(endpoint, { reconnectSeconds, gone }),
+      engine,
+      sharesFiles: isPlain || undefined,
+    }
+  })
+
+/** Sail gives the version of any PySpark beside it, but its plans are its own. */
+const engineBehind = (driver: Driver): Effect.Effect<EngineInfo["engine"], SparkError> =>
+  Effect.map(Session.make(driver).range(0).explain(), (plan) => (plan.includes("RangeExec") ? "sail" : "spark"))
+
 export const open = (
   config: SparkConfig,
   given: ReadonlySet<string>,
@@ -90,59 +174,33 @@ export const open = (
     const { startup, session, warnings } = settingsOf(config, given)
     for (const warning of warnings) yield* Effect.logWarning(warning)
     const reconnectSeconds = options.reconnectSeconds ?? (yield* secondsFrom("SPARKWRIGHT_RECONNECT_SECONDS"))
+    const localCatalog = config.connect_string === undefined
+    const reached = yield* config.connect_string === undefined
+      ? reachLocal(config, startup, options, reconnectSeconds)
+      : reachServer(config.connect_string, reconnectSeconds)
 
-    let connection: Connection.Connection
-    /** Undefined where only a test can tell. */
-    let sharesFiles: boolean | undefined
-    if (config.connect_string !== undefined) {
-      const endpoint = yield* Either.mapLeft(ConnectString.parse(config.connect_string), (why) =>
-        refused(`connect_string is not valid: ${why}.`),
-      )
-      // A session that the user names is theirs to close.
-      connection = yield* Connection.make(endpoint, { reconnectSeconds, keepSession: endpoint.sessionId !== undefined })
-      sharesFiles = ConnectString.isLoopback(endpoint.host) ? undefined : false
-    } else {
-      const named = { ...startup, "spark.app.name": session["spark.app.name"] ?? config.app_name }
-      const { endpoint, gone } = yield* lease({
-        engine: options.sandbox ? "spark-sandbox" : "spark",
-        startup: [Object.entries(startup).sort(), config.connectors.toSorted()],
-        keepWarmSeconds: options.keepWarmSeconds ?? (yield* secondsFrom("SPARKWRIGHT_KEEP_WARM")) ?? 0,
-        prepare: Effect.gen(function* () {
-          const spark = yield* findSpark
-          const java = yield* findJava(spark)
-          return (slot: Slot) =>
-            Effect.flatMap(
-              Either.mapLeft(
-                withConnectors({ ...named, ...(options.sandbox ? sandboxed(slot) : {}) }, config.connectors, spark),
-                engineError,
-              ),
-              (properties) => sparkLaunch(spark, java, properties, slot),
-            )
-        }),
-      })
-      connection = yield* Connection.make(endpoint, { reconnectSeconds, gone })
-      const mayUseHadoop =
-        process.env.HADOOP_CONF_DIR ||
-        process.env.SPARK_HOME ||
-        process.env.SPARK_CONF_DIR ||
-        startup["spark.hadoop.fs.defaultFS"]
-      sharesFiles = isLocal(startup["spark.master"] ?? "") && !mayUseHadoop ? true : undefined
-    }
-    if (connection.version.startsWith("3.4.")) {
-      yield* Effect.logWarning(
-        `Spark ${connection.version} cannot reattach to a query or confirm its end, so a dropped connection fails it, and a job may outlive Ctrl-C. Use Spark 3.5 or later.`,
-      )
-    }
-
-    const plain = yield* ConnectDriver.make(connection, {
+    const probe = yield* ConnectDriver.make(reached.connection, {
       engine: "spark",
       sharesFiles: false,
       oneMachine: false,
-      localCatalog: config.connect_string === undefined,
+      localCatalog,
     })
-    yield* applySettings(plain, session)
+    yield* applySettings(probe, session)
+    const engine = reached.engine ?? (yield* engineBehind(probe))
     const stated = options.sharedFiles ?? { true: true, false: false }[process.env.SPARKWRIGHT_SHARED_FILES ?? ""]
-    const shares = stated ?? sharesFiles ?? (yield* seesOurFiles(plain))
-    const master = startup["spark.master"] ?? (shares ? yield* plain.getConfig("spark.master") : undefined)
-    return { ...plain, info: { ...plain.info, sharesFiles: shares, oneMachine: shares && isLocal(master ?? "") } }
+    const sharesFiles = stated ?? reached.sharesFiles ?? (yield* seesOurFiles(probe))
+    const oneMachine =
+      sharesFiles &&
+      (engine === "sail" || isLocal(startup["spark.master"] ?? (yield* probe.getConfig("spark.master")) ?? ""))
+    const driver = yield* ConnectDriver.make(reached.connection, { engine, sharesFiles, oneMachine, localCatalog })
+    if (engine === "spark") return publishing(driver)
+
+    const sail = Sail.adapt(driver)
+    if (!localCatalog) return publishing(sail)
+    const catalog = SailCatalog.make(
+      sail,
+      options.sandbox ? scratchOf(engineFolder("sail-sandbox")) : path.resolve("spark-warehouse/sail"),
+    )
+    yield* catalog.load
+    return Sail.withCatalog(publishing(sail), catalog)
   })

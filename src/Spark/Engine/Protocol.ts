@@ -5,6 +5,7 @@
 import type { Socket } from "node:net"
 import * as path from "node:path"
 import { createInterface } from "node:readline"
+import type { Recipe } from "./ClassArchive.js"
 
 /** Where an engine is to live. */
 export interface Slot {
@@ -14,6 +15,9 @@ export interface Slot {
 }
 
 export interface Launch {
+  readonly engine: "spark" | "sail"
+  /** For a Spark that has no class-data archive yet. */
+  readonly recipe?: Recipe | undefined
   readonly title: string
   readonly argv: ReadonlyArray<string>
   readonly env: NodeJS.ProcessEnv
@@ -68,13 +72,14 @@ export type Request =
       readonly keepWarmSeconds: number
       readonly secrets: ReadonlyArray<string>
     }
-  | { readonly op: "release" | "status" | "stop"; readonly token: string }
+  | { readonly op: "release" | "status" | "stop" | "archive"; readonly token: string }
 
 export type Reply =
   | { readonly is: "hello"; readonly id: string }
   | { readonly is: "ready"; readonly port: number }
   /** The engine has other settings, or is stopping. The connection closes when it has stopped. */
   | { readonly is: "busy"; readonly leases: number }
+  | { readonly is: "archived"; readonly built: boolean }
   | { readonly is: "status"; readonly status: Status }
 
 export const send = (socket: Socket, message: Request | Reply): void => {

@@ -15,7 +15,7 @@ export interface Settings {
 const STATIC_SQL =
   /^spark\.sql\.(warehouse\.dir|catalogImplementation|extensions|globalTempDatabase|cache\.serializer|queryExecutionListeners|debug$|event\.|ui\.|codegen\.(cache|comments)|hive\.(metastore\.|version|thriftServer)|streaming\.(ui\.|streamingQueryListeners)|sources\.(disabledJdbc|schemaStringLength)|catalog\.|\w+\.maxThreadThreshold|filesourceTableRelationCacheSize|metadataCacheTTLSeconds|defaultUrlStreamHandlerFactory|legacy\.sessionInit)/
 
-const isPerSession = (key: string): boolean =>
+export const isPerSession = (key: string): boolean =>
   !key.startsWith("spark.") || (key.startsWith("spark.sql.") && !STATIC_SQL.test(key)) || key === "spark.app.name"
 
 export const isLocal = (master: string): boolean => /^local(\[|$)/.test(master)
@@ -41,6 +41,7 @@ export const settingsOf = (config: SparkConfig, given: ReadonlySet<string>): Set
   if (config.connect_string !== undefined) {
     const startupKeys = written([
       "master",
+      "engine",
       "connectors",
       "deploy_mode",
       "driver_memory",
@@ -54,6 +55,24 @@ export const settingsOf = (config: SparkConfig, given: ReadonlySet<string>): Set
       startup: {},
       session: { ...name, ...pick(config.spark_conf, (key) => !fixed(key)) },
       warnings: noEffect(ignored, "with connect_string: that server is already running"),
+    }
+  }
+
+  if (config.engine === "sail") {
+    const ignored = [
+      ...written(["deploy_mode", "driver_memory", "driver_cores", ...EXECUTOR_KEYS]),
+      ...(isLocal(config.master) ? [] : ["spark.master"]),
+      ...Object.keys(config.spark_conf).filter((key) => !isPerSession(key)),
+    ]
+    // Spark 4's own defaults, which Sail does not share.
+    const likeSpark = {
+      "spark.sql.ansi.enabled": "true",
+      "spark.sql.session.timeZone": Intl.DateTimeFormat().resolvedOptions().timeZone,
+    }
+    return {
+      startup: {},
+      session: { ...name, ...likeSpark, ...pick(config.spark_conf, isPerSession) },
+      warnings: noEffect(ignored, "on Sail"),
     }
   }
 

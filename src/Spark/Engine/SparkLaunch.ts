@@ -5,6 +5,7 @@ import * as path from "node:path"
 import { pathToFileURL } from "node:url"
 import { Effect } from "effect"
 import type { SparkError } from "../SparkError.js"
+import * as ClassArchive from "./ClassArchive.js"
 import type { Java } from "./FindJava.js"
 import type { SparkHome } from "./FindSpark.js"
 import { writeWhole } from "./Folders.js"
@@ -134,15 +135,25 @@ export const sparkLaunch = (
       .split("\0")
       .slice(0, -1)
     const all = [
+      // Batch work wants throughput, not short pauses, and this collector costs least at the start.
+      ...(options.some((option) => /^-XX:\+Use\w+GC$/.test(option)) ||
+      /\+Use\w+GC/.test(`${site.JAVA_TOOL_OPTIONS} ${site.JDK_JAVA_OPTIONS} ${site._JAVA_OPTIONS}`)
+        ? []
+        : ["-XX:+UseParallelGC"]),
       `-Dderby.stream.error.file=${path.join(folder, "derby.log")}`,
       ...options.filter((option) => java.hasVectorModule || option !== "--add-modules=jdk.incubator.vector"),
     ]
     // Java options can hold secrets too. The main class stays in sight, so that `ps` tells what the process is.
     const main = all.indexOf(submit[0] ?? "")
     const argumentFile = path.join(folder, `${port}.options`)
-    const lines = all.slice(0, main).map((option) => `"${option.replace(/[\\"]/g, "\\$&").replaceAll("\n", "\\n")}"\n`)
+    const archive = ClassArchive.plan(executable, java.version, all.slice(0, main), folder)
+    const lines = [...archive.options, ...all.slice(0, main)].map(
+      (option) => `"${option.replace(/[\\"]/g, "\\$&").replaceAll("\n", "\\n")}"\n`,
+    )
     yield* tryFiles("write Spark's settings", () => writeWhole(argumentFile, lines.join("")))
     return {
+      engine: "spark",
+      recipe: archive.recipe,
       title: `Apache Spark ${spark.version}`,
       argv: [executable, `@${argumentFile}`, ...all.slice(main)],
       env,

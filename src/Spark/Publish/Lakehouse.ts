@@ -7,7 +7,7 @@ import { DataFrameReader } from "../DataFrameReader.js"
 import type { Driver, WriteRequest, WriteResult } from "../Driver.js"
 import * as Options from "../Options.js"
 import { refused, SparkError } from "../SparkError.js"
-import { describe, send } from "./Once.js"
+import { describe, outcomeUnknown, send } from "./Once.js"
 import { snapshot } from "./Snapshot.js"
 
 export type Format = "delta" | "iceberg"
@@ -73,6 +73,8 @@ export const publish = (
     const { target, mode, entry, mergeKeys } = request
     const exists = tableExists ?? ("path" in target && (yield* pathExists(driver, format, target.path)))
     const resent = entry.earlier?.phase === "sent"
+    const onSail = driver.info.engine === "sail"
+    if (onSail && resent && mode === "append") return yield* outcomeUnknown(`The append to ${describe(target)}`)
     if (exists && resent && format === "iceberg" && (yield* isInIceberg(driver, request))) return {}
     if (exists && mode === "ignore") return { rows_written: 0 }
     if (exists && mode === "error")
@@ -99,7 +101,7 @@ export const publish = (
     const marks =
       format === "iceberg"
         ? { [`snapshot-property.${ID_PROPERTY}`]: entry.id }
-        : mode === "append"
+        : mode === "append" && !onSail
           ? { txnAppId: entry.id, txnVersion: "1" }
           : {}
     const options = Options.merge(marks, request.options)

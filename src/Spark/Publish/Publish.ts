@@ -92,6 +92,13 @@ export const publishing = (driver: Driver): Driver => {
 
   const toTable = (request: WriteRequest, name: string): Effect.Effect<WriteResult, SparkError> =>
     Effect.gen(function* () {
+      if (driver.info.engine === "sail") {
+        return yield* request.safe
+          ? refused(
+              "A Sail server cannot rename a table, so a failed write could empty it. Write to a path, or set safe: false.",
+            )
+          : Direct.publish(driver, request)
+      }
       if (partsOf(name).includes("")) return yield* refused(`"${name}" is not a table's name.`)
       const parts = yield* Catalog.qualify(driver, name)
       const target = { table: quoteParts(parts) }

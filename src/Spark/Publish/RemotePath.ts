@@ -13,16 +13,14 @@ import { reached } from "./Steps.js"
 
 /** Only Spark's own "not found" means absent. Any other error is raised. */
 export const exists = (driver: Driver, location: string): Effect.Effect<boolean, SparkError> =>
-  new DataFrameReader(driver)
-    .format("text")
-    .load(escapeGlob(location))
-    .schema.pipe(
-      Effect.as(true),
-      Effect.catchIf(
-        (error) => error.reason === "NotFound",
-        () => Effect.succeed(false),
-      ),
-    )
+  driver.inputFiles(new DataFrameReader(driver).format("text").load(escapeGlob(location)).relation).pipe(
+    // Sail has no error for a path that is not there.
+    Effect.map((files) => files.length > 0 || driver.info.engine === "spark"),
+    Effect.catchIf(
+      (error) => error.reason === "NotFound",
+      () => Effect.succeed(false),
+    ),
+  )
 
 const stagingFor = (location: string, stagingPath: string | undefined): string | undefined => {
   const [, parent = "", name] = /^(.*\/)?([^/]+)$/.exec(location) ?? []

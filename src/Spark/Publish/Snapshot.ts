@@ -2,20 +2,20 @@
 import { randomBytes } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { Effect } from "effect"
+import { Effect, type Scope } from "effect"
 import { DataFrame } from "../DataFrame.js"
 import type { Driver } from "../Driver.js"
 import { isHeld, lock } from "../Engine/FileLock.js"
 import { entriesOf, stateFolder } from "../Engine/Folders.js"
 import { localPath } from "../Paths.js"
-import { refused } from "../SparkError.js"
+import { refused, type SparkError } from "../SparkError.js"
 import { fileError, onFiles, remove } from "./Files.js"
 import * as Staging from "./Staging.js"
 
 const PREFIX = "sparkwright-rows-"
 
 /** A local folder for the scope. Those of dead runs are deleted on the way. */
-const scratchFolder = (parent: string | undefined) =>
+export const scratchFolder = (parent: string | undefined): Effect.Effect<string, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
     const what = parent ?? "the state folder"
     const root = yield* onFiles(what, () => {

@@ -65,7 +65,7 @@ describe("connecting", () => {
           },
         },
       )
-    const env = { NODE_EXTRA_CA_CERTS: proxy.certificate }
+    const env = { NODE_EXTRA_CA_CERTS: proxy.certificate, GRPC_DEFAULT_SSL_ROOTS_FILE_PATH: "" }
     expect(await cli(["run", file("blue%201")], { env })).toMatchObject(SUCCESS)
     expect(csvLines(`${root}/out`)).toEqual(["7"])
     expect((await cli(["run", file("red")], { env })).stderr).toContain("refused the call")

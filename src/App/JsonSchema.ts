@@ -1,0 +1,23 @@
+/** A JSON Schema of the config, from the Schemas that decode it. */
+import { JSONSchema } from "effect"
+import * as Builtin from "../Component/Builtin/index.js"
+import { PipelineSchema } from "../Config/Inspect.js"
+
+/** It describes the plain spelling of each value, not the others that the loader accepts, such as `"4"` for 4. */
+export const jsonSchema = (): object => {
+  const pipeline = JSONSchema.make(PipelineSchema) as JSONSchema.JsonSchema7Root & JSONSchema.JsonSchema7Object
+  const components = pipeline.properties.components as JSONSchema.JsonSchema7Array
+  const allOf = Object.entries(Builtin).map(([name, { config }]) => {
+    const { $schema: _, ...own } = JSONSchema.make(config as never)
+    const rule = [
+      ["if", { properties: { class_path: { enum: [name, `pyspark_pipeline_framework.examples.batch.${name}`] } } }],
+      ["then", { properties: { config: own }, required: ["config"] }],
+    ]
+    return Object.fromEntries(rule)
+  })
+  return {
+    ...pipeline,
+    title: "Sparkwright pipeline",
+    properties: { ...pipeline.properties, components: { ...components, items: { ...components.items, allOf } } },
+  }
+}

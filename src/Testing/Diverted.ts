@@ -1,0 +1,99 @@
+/** A driver whose writes go nowhere real, for pipeline tests and for comparing engines. */
+import { Effect, Stream } from "effect"
+import { StandIns } from "../Runner/StandIns.js"
+import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
+import { DataFrame } from "../Spark/DataFrame.js"
+import { DataFrameReader } from "../Spark/DataFrameReader.js"
+import type { Driver, WriteRequest } from "../Spark/Driver.js"
+import { partsOf, showParts } from "../Spark/Names.js"
+import * as Relation from "../Spark/Relation.js"
+import { amend, refused, type SparkError } from "../Spark/SparkError.js"
+import * as SqlText from "../Spark/SqlText.js"
+
+export interface Rules {
+  /** What is being done, for messages: "a test". */
+  readonly purpose: string
+  /** Whether reading a real table or path is refused too. */
+  readonly sealed: boolean
+  /** Gives the rows that later reads of the target see. */
+  readonly keep: (frame: DataFrame, request: WriteRequest) => Effect.Effect<DataFrame, SparkError>
+}
+
+export const divert = (
+  real: Driver,
+  { purpose, sealed, keep }: Rules,
+): { readonly driver: Driver; readonly standIns: StandIns } => {
+  const standIns = new StandIns(real)
+  const forbid = (source: string) =>
+    refused(
+      `It would read ${source}, and ${purpose} reads no real data. Give rows for that, or for the view that is made from it.`,
+    )
+
+  const resolved = (relation: Plan): Effect.Effect<Plan, SparkError> =>
+    Effect.suspend(() => {
+      for (const leaf of sealed ? Relation.leaves(relation) : []) {
+        const read = leaf.relType.case === "read" && !standIns.forLeaf(leaf) ? leaf.relType.value : undefined
+        const parts = read?.namedTable && partsOf(read.namedTable.unparsedIdentifier)
+        if (read && !(parts && standIns.isView(parts)))
+          return forbid(parts ? showParts(parts) : (read.dataSource?.paths[0] ?? read.dataSource?.format ?? ""))
+      }
+      return Effect.succeed(Relation.mapLeaves(relation, (leaf) => standIns.forLeaf(leaf)?.relation ?? leaf))
+    })
+
+  const sql: Driver["sql"] = (text, params) =>
+    Effect.gen(function* () {
+      const statement = SqlText.analyze(text)
+      if (SqlText.changesData(statement))
+        return yield* refused(`This is a SQL command, whose writes ${purpose} cannot divert.`)
+      const unknown = statement.reads.find(({ parts }) => !standIns.isView(parts) && !standIns.forTable(parts))
+      if (sealed && (unknown || statement.opaque))
+        return yield* forbid(unknown ? showParts(unknown.parts) : "a table that IDENTIFIER names")
+      const rewritten = standIns.redirect(text)
+      if (statement.view) standIns.views.add(statement.view.toLowerCase())
+      return yield* Effect.mapError(real.sql(rewritten.text, params), (error) =>
+        amend(error, { sql: { text, offset: rewritten.originalOffset(error.sql?.offset ?? 0) } }),
+      )
+    })
+
+  const write: Driver["write"] = (request) =>
+    Effect.gen(function* () {
+      const { target, mode, format = "parquet" } = request
+      const written = yield* keep(new DataFrame(real, yield* resolved(request.relation)), request)
+      const reader = new DataFrameReader(driver)
+      const before =
+        "table" in target
+          ? reader.table(target.table)
+          : reader.format(format).options(request.options).load(target.path)
+      const both =
+        mode === "append"
+          ? Effect.tap(
+              Effect.map(resolved(before.relation), (plan) => new DataFrame(real, plan).unionByName(written)),
+              (frame) => frame.schema,
+            )
+          : undefined
+      const after = yield* both ? Effect.orElseSucceed(both, () => written) : Effect.succeed(written)
+      yield* standIns.add(target, after.relation, yield* after.schema)
+      return {}
+    })
+
+  const driver: Driver = {
+    ...real,
+    sql,
+    write,
+    rows: (relation) => Stream.unwrap(Effect.map(resolved(relation), real.rows)),
+    schema: (relation) => Effect.flatMap(resolved(relation), real.schema),
+    explain: (relation, mode) => Effect.flatMap(resolved(relation), (plan) => real.explain(plan, mode)),
+    inputFiles: (relation) => Effect.flatMap(resolved(relation), real.inputFiles),
+    setCached: (relation, cached) => Effect.flatMap(resolved(relation), (plan) => real.setCached(plan, cached)),
+    snapshot: (relation) => Effect.flatMap(resolved(relation), (plan) => real.snapshot(plan, undefined)),
+    createView: (relation, name, replace) =>
+      Effect.tap(
+        Effect.flatMap(resolved(relation), (plan) => real.createView(plan, name, replace)),
+        () => standIns.views.add(name.toLowerCase()),
+      ),
+    isSimulated: (location) => standIns.forPath(location) !== undefined,
+    startStream: () => refused(`A stream cannot be written in ${purpose}.`),
+    recover: () => Effect.succeed(false),
+  }
+  return { driver, standIns }
+}
