@@ -23,8 +23,8 @@ export default defineConfig({
     minWorkers: 1,
     isolate: false,
     projects: [
-      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/services/**"]),
-      project("services", ["test/services/**/*.test.ts"]),
+      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/{services,clusters,faults}/**"]),
+      ...["services", "clusters", "faults"].map((name) => project(name, [`test/${name}/**/*.test.ts`])),
     ],
   },
 })

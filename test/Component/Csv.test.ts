@@ -1,12 +1,10 @@
 import * as fs from "node:fs"
 import { gzipSync } from "node:zlib"
-import { Effect, FastCheck as fc, Schema } from "effect"
+import { Effect, FastCheck as fc } from "effect"
 import { describe, expect, it } from "vitest"
 import { ReadCsv, WriteCsv } from "../../src/index.js"
 import { folder } from "../support/files.js"
-import { logInto, onSpark } from "../support/spark.js"
-
-const use = (component, config) => component.run(Schema.decodeSync(component.config)(config))
+import { logInto, onSpark, use } from "../support/spark.js"
 
 const read = (spark, path, options = {}) =>
   Effect.gen(function* () {

@@ -1,10 +1,9 @@
-import { Effect, Schema } from "effect"
+import { Effect } from "effect"
 import { expect, it } from "vitest"
 import { Read, Write } from "../../src/index.js"
 import { folder } from "../support/files.js"
-import { connectString, onSpark, serverOf } from "../support/spark.js"
+import { connectString, onSpark, serverOf, use } from "../support/spark.js"
 
-const use = (component, config) => component.run(Schema.decodeSync(component.config)(config))
 const read = (spark, config) => Effect.zipRight(use(Read, { output_view: "v", ...config }), spark.table("v").collect())
 
 it.each(["parquet", "orc", "json", "csv", "text"])("%s is written and read back", (format) =>

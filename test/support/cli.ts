@@ -32,10 +32,12 @@ export const SUCCESS = { code: 0, stderr: expect.not.stringMatching(/^error: /m)
 export const statuses = (result) =>
   Object.fromEntries(result.component_results.map((each) => [each.component_name, each.status]))
 
-export const until = async (condition, what = String(condition), seconds = 120) => {
+/** With `run`, it gives up as soon as that process has ended, and shows what it printed. */
+export const until = async (condition, run = undefined, seconds = 100) => {
   const deadline = Date.now() + seconds * 1000
   while (!(await condition())) {
-    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`)
+    if (Date.now() > deadline || (run && run.child.exitCode !== null))
+      throw new Error(`Gave up waiting for ${condition}\n${run?.output.stderr ?? ""}`)
     await new Promise((resolve) => setTimeout(resolve, 50))
   }
 }

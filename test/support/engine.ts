@@ -1,27 +1,36 @@
-/** Holds a lease on the workspace's engine for a whole test run, so that all tests share one JVM. */
+/** A folder for a whole test run to work in, and the one engine that its tests share. */
 import * as fs from "node:fs"
 import * as os from "node:os"
 import * as path from "node:path"
 import { Effect, Exit, Layer, Scope } from "effect"
-import { SparkSession } from "../../src/index.js"
+import { Engine, SparkSession } from "../../src/index.js"
 
-export const holdEngine = async (project, settings = {}) => {
-  // A workspace of your own keeps its engine warm from one test run to the next.
-  const kept = process.env.SPARKWRIGHT_TEST_WORKSPACE
+/** A workspace of your own keeps its engine warm from one test run to the next. */
+const kept = process.env.SPARKWRIGHT_TEST_WORKSPACE
+
+const inside = async (folder, effect) => {
+  const before = process.cwd()
+  process.chdir(folder)
+  await Effect.runPromise(effect).finally(() => process.chdir(before))
+}
+
+/** With `settings`, it holds a lease on that engine until the end. Gives the teardown. */
+export const openWorkspace = async (project, settings) => {
   const workspace = fs.realpathSync(kept ?? fs.mkdtempSync(path.join(os.tmpdir(), "sparkwright-test-")))
   project.provide("workspace", workspace)
-  const before = process.cwd()
   const scope = Effect.runSync(Scope.make())
-  process.chdir(workspace)
-  await Effect.runPromise(
-    Layer.buildWithScope(
-      SparkSession.layer({ app_name: "Tests", ...settings }, { keepWarmSeconds: kept ? 900 : 0 }),
-      scope,
-    ),
-  )
-  process.chdir(before)
+  if (settings)
+    await inside(
+      workspace,
+      Layer.buildWithScope(
+        SparkSession.layer({ app_name: "Tests", ...settings }, { keepWarmSeconds: kept ? 900 : 0 }),
+        scope,
+      ),
+    )
   return async () => {
     await Effect.runPromise(Scope.close(scope, Exit.void))
-    if (!kept) fs.rmSync(workspace, { recursive: true, force: true })
+    if (kept) return
+    await inside(workspace, Engine.stop)
+    fs.rmSync(workspace, { recursive: true, force: true })
   }
 }

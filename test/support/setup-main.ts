@@ -1,3 +1,3 @@
-import { holdEngine } from "./engine.js"
+import { openWorkspace } from "./engine.js"
 
-export default (project) => holdEngine(project)
+export default (project) => openWorkspace(project, {})

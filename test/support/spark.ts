@@ -1,5 +1,5 @@
 /** Sessions on the shared engine. */
-import { Effect, Logger } from "effect"
+import { Effect, Logger, Schema } from "effect"
 import { SparkSession } from "../../src/index.js"
 import { call, engineFolder } from "../../src/Spark/Engine/KeeperLine.js"
 
@@ -44,3 +44,6 @@ export const connectString = ({ port, token }) => `sc://127.0.0.1:${port}/;token
 
 /** SQL that sleeps in a task, once for each row. */
 export const sleepSql = (millis) => `reflect('java.lang.Thread', 'sleep', ${millis}L + id * 0)`
+
+/** Runs a component by itself, with its config as a user would write it. */
+export const use = (component, config) => component.run(Schema.decodeSync(component.config)(config))

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process"
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { pythonPackages } from "./python.js"
+import { pythonPackages } from "./tools.js"
 
 /** Generates the data into `folder`, and gives `{ tables, queries, answers }`. */
 export const generateTpch = (scale, folder) => {

@@ -3,7 +3,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf"
 import { Chunk, Effect, type Scope, Stream } from "effect"
 import { fn, lit } from "../Column.js"
 import type { Driver, EngineInfo, ExplainMode, WriteRequest } from "../Driver.js"
-import { quoteName } from "../Names.js"
+import { partsOf, quoteName } from "../Names.js"
 import * as Options from "../Options.js"
 import { isService } from "../Paths.js"
 import { within } from "../RealTime.js"
@@ -55,6 +55,10 @@ export const make = (
       connection.ask((identity) => channel.unary(rpc.config, { ...identity, operation }))
     const run = (command: Command, changesData: boolean, sql?: string) =>
       Effect.map(Stream.runCollect(execute(connection, { plan: { command }, changesData, sql })), Chunk.toReadonlyArray)
+
+    // Spark parses a view's name, and Sail takes it as it stands.
+    const viewName = (name: string) =>
+      info.engine === "sail" ? partsOf(name).join(".").toLowerCase() : quoteName(name)
 
     // A server's cache is shared by its sessions and outlives them, and would hide changed files from later ones.
     const cached = new Set<Proto.Relation>()
@@ -118,7 +122,7 @@ export const make = (
         ),
 
       createView: (input, name, replace) =>
-        Effect.asVoid(run({ createDataframeView: { input, name: quoteName(name), replace } }, false)),
+        Effect.asVoid(run({ createDataframeView: { input, name: viewName(name), replace } }, false)),
 
       setCached: (relation, keep) =>
         Effect.suspend(() => {

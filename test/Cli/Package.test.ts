@@ -1,0 +1,69 @@
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { beforeAll, expect, it } from "vitest"
+import { SUCCESS, startProcess } from "../support/cli.js"
+import { folder, ROOT } from "../support/files.js"
+import { typeCheck } from "../support/types.js"
+
+let home
+const run = (argv, cwd = home, env = {}) => startProcess(argv, { cwd, env }).done
+const sparkwright = (args, env) => run([`${home}/node_modules/.bin/sparkwright`, ...args], `${home}/project`, env)
+
+beforeAll(async () => {
+  home = folder({ "package.json": '{ "type": "module", "private": true }' })
+  // Packed from a copy without its scripts, since `prepare` would rebuild dist/ under the other tests.
+  const { scripts: _, ...manifest } = JSON.parse(fs.readFileSync(`${ROOT}/package.json`, "utf8"))
+  const copy = folder({ "package.json": JSON.stringify(manifest) })
+  for (const name of manifest.files) fs.cpSync(path.join(ROOT, name), path.join(copy, name), { recursive: true })
+  const packed = (await run(["npm", "pack", "--silent", copy])).stdout.trim()
+  expect(await run(["npm", "install", "--prefer-offline", "--no-audit", "--no-fund", `./${packed}`])).toMatchObject({
+    code: 0,
+  })
+  expect(await run([`${home}/node_modules/.bin/sparkwright`, "init", "project"])).toMatchObject(SUCCESS)
+})
+
+it("the installed library runs, and its types compile", async () => {
+  fs.copyFileSync(`${ROOT}/test/types/api.ts`, `${home}/api.ts`)
+  expect(await typeCheck(["api.ts", "project/components/AddSection.ts"], home)).toMatchObject({ code: 0, stdout: "" })
+  const program = `import { Effect } from "effect"; import { SparkSession } from "sparkwright"; import { MockSpark } from "sparkwright/testing"
+    const count = Effect.flatMap(SparkSession, (spark) => spark.range(3).count())
+    console.log(await Effect.runPromise(Effect.provide(count, SparkSession.layer({ app_name: "a", engine: "sail" }))), typeof MockSpark.layer)`
+  expect((await run([process.execPath, "--input-type=module", "-e", program])).stdout).toMatch(/^3 function$/m)
+})
+
+it("a new project runs with both commands, and init overwrites nothing", async () => {
+  expect(await sparkwright(["run", "pipeline.conf", "--engine", "sail"])).toMatchObject(SUCCESS)
+  expect(fs.readFileSync(`${home}/project/out/summary.csv`, "utf8")).toBe(
+    "section,visits,seconds\ndocs,3,395\nblog,2,490\nhome,1,12\npricing,1,33\n",
+  )
+  expect(
+    await run([`${home}/node_modules/.bin/ppf-run`, "pipeline.conf", "--dry-run"], `${home}/project`),
+  ).toMatchObject(SUCCESS)
+  expect(await sparkwright(["init", "."])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("would overwrite"),
+  })
+})
+
+it("its tests share one engine, show a row diff, write JUnit, and touch nothing real", async () => {
+  const tests = {
+    "csv.test.conf":
+      "pipeline = ../pipeline.conf\ngiven.visits.csv = ../data/visits.csv\nexpect.summary.csv = expected.csv",
+    "expected.csv": "section,visits\nhome,1\nblog,2\npricing,1\ndocs,3\n",
+    "wrong.test.conf":
+      'name = "<wrong>", pipeline = ../pipeline.conf\ngiven.sectioned = [{ section = a, seconds = 1.5 }]\nexpect.summary = [{ section = a, seconds = 2.5 }]',
+    "real.test.conf": "pipeline = ../pipeline.conf\nexpect.summary = []",
+    "typo.test.conf": "pipeline = ../pipeline.conf\nexpect.sumary = []",
+  }
+  for (const [name, text] of Object.entries(tests)) fs.writeFileSync(`${home}/project/tests/${name}`, text)
+  fs.rmSync(`${home}/project/out`, { recursive: true, force: true })
+  const { code, stdout, stderr } = await sparkwright(["test", "--junit", "results.xml"])
+  expect([code, stdout.match(/^(ok|FAIL|ERROR)/gm)], stdout).toEqual([1, ["ok", "ERROR", "ok", "ERROR", "FAIL"]])
+  expect(stderr.match(/Starting/g)).toHaveLength(1)
+  for (const text of [/- +"a" +2.5\n.*\+ +"a" +1.5/, /would read .*visits.csv/, /Did you mean "summary"/])
+    expect(stdout).toMatch(text)
+  expect(fs.readFileSync(`${home}/project/results.xml`, "utf8")).toMatch(
+    /tests="5" failures="1" errors="2"[\s\S]*name="&#60;wrong&#62;"/,
+  )
+  expect(fs.existsSync(`${home}/project/out`)).toBe(false)
+})

@@ -1,0 +1,80 @@
+import { describe, expect, it } from "@effect/vitest"
+import { Effect, Layer, Redacted, TestClock } from "effect"
+import { Secrets } from "../../src/index.js"
+import { isSecretKey, redact, redactLine, redactValue } from "../../src/Secrets/Redaction.js"
+import { cli } from "../support/cli.js"
+import { component, folder, pipelineFile } from "../support/files.js"
+
+describe("redaction", () => {
+  it("knows a secret's key from others", () => {
+    expect(
+      [
+        "api_key",
+        "apiKey",
+        "db.password",
+        "spark.hadoop.fs.s3a.secret.key",
+        "kafka.sasl.jaas.config",
+        "vault_token",
+        "Authorization",
+      ].filter((key) => !isSecretKey(key)),
+    ).toEqual([])
+    expect(
+      ["merge_keys", "partition_key", "secret_prefix", "author", "secrets", "token_url", "keyspace"].filter(
+        isSecretKey,
+      ),
+    ).toEqual([])
+  })
+
+  it.each([
+    [
+      "jdbc:postgresql://me:hunter2@db/x?ssl=true&password=hunter2",
+      "jdbc:postgresql://me:***@db/x?ssl=true&password=***",
+    ],
+    ["sc://h:443/;token=abc.def;x=1", "sc://h:443/;token=***;x=1"],
+    ['{"api_key": "a b", "merge_keys": "id"}', '{"api_key": "***", "merge_keys": "id"}'],
+    ["WHERE id = 'x' AND password IS NULL", "WHERE id = 'x' AND password IS NULL"],
+  ])("masks %s", (text, masked) => expect(redact(text)).toBe(masked))
+
+  it("masks values under such keys, in data and in a line of config, but not references", () => {
+    expect(
+      redactValue({ auth: { type: "basic", pin: 1234 }, token: "secret://env/T", list: [{ password: "x" }] }),
+    ).toEqual({ auth: { type: "basic", pin: "***" }, token: "secret://env/T", list: [{ password: "***" }] })
+    expect(redactLine("  config { password: hunter2, n: 1 }")).toBe("  config { password: ***, n: 1 }")
+  })
+})
+
+it.effect("a provider of one's own is asked once for each time to live, and its value is masked from then on", () => {
+  let calls = 0
+  const own = Secrets.provider("own", (key) => Effect.sync(() => `${key} value/${++calls}`))
+  return Effect.gen(function* () {
+    const get = Effect.map((yield* Secrets).get("secret://own/k"), Redacted.value)
+    expect([yield* get, yield* get]).toEqual(["k value/1", "k value/1"])
+    yield* TestClock.adjust("11 seconds")
+    expect(yield* get).toBe("k value/2")
+    expect(redact("raw k value/1, encoded k%20value%2F2")).toBe("raw ***, encoded ***")
+  }).pipe(Effect.provide(Layer.provide(Secrets.layer({ cache_ttl_seconds: 10 }), own)))
+})
+
+it("all missing secrets are reported together before anything runs, and validate needs none", async () => {
+  const config = {
+    path: "secret://env/PATH_ONE",
+    output_view: "v",
+    skip_rows: "secret://file/none",
+    delimiter: "secret://evn/X",
+  }
+  const file = pipelineFile(
+    folder(),
+    [
+      component("c", "ReadCsv", config),
+      component("off", "ReadCsv", { path: "secret://env/UNUSED" }, { enabled: false }),
+    ],
+    { secrets: { secret_prefix: "APP_" } },
+  )
+  expect((await cli(["validate", file])).code).toBe(0)
+  const { json } = await cli(["run", file, "--json"])
+  expect(json.problems.map(({ message }) => message)).toEqual([
+    expect.stringContaining("APP_PATH_ONE is not set"),
+    expect.stringContaining("There is no file"),
+    expect.stringContaining('Did you mean "env"'),
+  ])
+})

@@ -1,0 +1,39 @@
+"""Decodes OTLP protobuf, or checks an OpenLineage event, with each project's own generated classes."""
+import json
+import sys
+
+kind, data = sys.argv[1], sys.stdin.buffer.read()
+if kind == "lineage":
+    from openlineage.client import event_v2 as spec
+    from openlineage.client.facet_v2 import error_message_run, schema_dataset
+
+    def facet(model, given, **converted):
+        assert given["_schemaURL"].endswith(model._get_schema().split("#")[-1]) or "#" not in model._get_schema()
+        fields = {key: value for key, value in given.items() if not key.startswith("_")}
+        return model(**{**fields, **converted}, producer=given["_producer"])
+
+    def dataset(model, given):
+        facets = {
+            name: facet(schema_dataset.SchemaDatasetFacet, value, fields=[schema_dataset.SchemaDatasetFacetFields(**field) for field in value["fields"]])
+            for name, value in given["facets"].items()
+        }
+        return model(**{**given, "facets": facets})
+
+    event = json.loads(data)
+    assert event.pop("schemaURL") == spec.RunEvent._get_schema()
+    run_facets = {name: facet(error_message_run.ErrorMessageRunFacet, value) for name, value in event["run"]["facets"].items()}
+    spec.RunEvent(**{
+        **event,
+        "eventType": spec.RunState(event["eventType"]),
+        "run": spec.Run(**{**event["run"], "facets": run_facets}),
+        "job": spec.Job(**event["job"]),
+        "inputs": [dataset(spec.InputDataset, each) for each in event["inputs"]],
+        "outputs": [dataset(spec.OutputDataset, each) for each in event["outputs"]],
+    })
+    print(data.decode())
+else:
+    from google.protobuf.json_format import MessageToJson
+    from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceRequest
+    from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
+
+    print(MessageToJson({"traces": ExportTraceServiceRequest, "metrics": ExportMetricsServiceRequest}[kind].FromString(data)))
