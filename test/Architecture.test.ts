@@ -26,8 +26,8 @@ it("a folder imports only from those before it", () => {
     Array.from(fs.readFileSync(path.join(source, file), "utf8").matchAll(/(?:from |import\()"(\.[^"]+)"/g), ([, to]) =>
       path.join(path.dirname(file), to),
     )
-      // Users' files import the whole library, which App hands to them.
-      .filter((to) => rank(to) > rank(file) || (to === "index.js" && file !== "App/ProvidedModules.ts"))
+      // Users' files import the whole library, which the loader hands to them.
+      .filter((to) => rank(to) > rank(file) || (to === "index.js" && file !== "Component/ProvidedModules.ts"))
       .map((to) => `${file} imports ${to}`),
   )
   expect(files.filter((file) => rank(file) < 0)).toEqual([])

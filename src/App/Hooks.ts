@@ -10,7 +10,6 @@ import * as Audit from "../Hooks/Audit.js"
 import * as Hook from "../Hooks/Hook.js"
 import * as Lineage from "../Hooks/Lineage.js"
 import { blockOf, loadingProblem, unlessAboutSecrets } from "./Blocks.js"
-import { providedModules } from "./ProvidedModules.js"
 
 const EXPECTED = {
   what: "a hook made with Hook.make, or a Layer",
@@ -24,7 +23,6 @@ const loadOne = (entry: Value): Effect.Effect<Either.Either<Layer.Layer<never, u
     const found = yield* Effect.either(
       importExport(classPath.text, EXPECTED, {
         directory: classPath.origin.source.directory,
-        provided: providedModules,
       }),
     )
     if (Either.isLeft(found)) return Either.left([loadingProblem(found.left, classPath.origin)])

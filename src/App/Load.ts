@@ -18,7 +18,6 @@ import * as ConnectString from "../Spark/Connect/ConnectString.js"
 import { type Connector, connectorsIn } from "../Spark/Connectors.js"
 import { blockOf, loadingProblem, unlessAboutSecrets } from "./Blocks.js"
 import { loadCustom } from "./Hooks.js"
-import { providedModules } from "./ProvidedModules.js"
 
 export interface Loaded {
   readonly document: Hocon.Document
@@ -55,10 +54,7 @@ const makeLoader = (): Loader => {
     const found = known.get(key)
     return found
       ? Effect.succeed(found)
-      : Effect.tap(
-          Effect.either(loadComponent(classPath, { directory, provided: providedModules })),
-          (loaded) => void known.set(key, loaded),
-        )
+      : Effect.tap(Effect.either(loadComponent(classPath, { directory })), (loaded) => void known.set(key, loaded))
   }
 }
 

@@ -4,14 +4,14 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { fileURLToPath } from "node:url"
 import { Effect } from "effect"
+import type { Jiti } from "jiti"
 import { didYouMean } from "../Config/NearMatch.js"
 import { ComponentInstantiationError, messageOf } from "./Errors.js"
+import { providedModules } from "./ProvidedModules.js"
 
 export interface Options {
   /** The folder of the file that names the class path. */
   readonly directory?: string | undefined
-  /** Modules that a user's file gets from us, so that it needs no `node_modules` and shares our instances. */
-  readonly provided?: (() => Promise<Record<string, unknown>>) | undefined
 }
 
 export interface Expected<A> {
@@ -26,15 +26,12 @@ const EXTENSIONS = [".ts", ".js", ".mts", ".mjs"]
 
 const isFile = (file: string): boolean => fs.existsSync(file) && fs.statSync(file).isFile()
 
-const importers = new Map<Options["provided"], Promise<import("jiti").Jiti>>()
+let jiti: Promise<Jiti> | undefined
 
-const importer = (provided: Options["provided"]) => {
-  const make = async () => {
-    const [{ createJiti }, virtualModules] = await Promise.all([import("jiti"), provided?.() ?? {}])
-    return createJiti(path.resolve("sparkwright.js"), { virtualModules, interopDefault: false, tryNative: false })
-  }
-  const jiti = importers.get(provided) ?? make()
-  importers.set(provided, jiti)
+const importer = (): Promise<Jiti> => {
+  jiti ??= Promise.all([import("jiti"), providedModules()]).then(([{ createJiti }, virtualModules]) =>
+    createJiti(path.resolve("sparkwright.js"), { virtualModules, interopDefault: false, tryNative: false }),
+  )
   return jiti
 }
 
@@ -49,7 +46,7 @@ const candidates = (module: string, dotted: boolean, folders: ReadonlyArray<stri
 export const importExport = <A>(
   classPath: string,
   expected: Expected<A>,
-  { directory = ".", provided }: Options,
+  { directory = "." }: Options,
 ): Effect.Effect<A, ComponentInstantiationError> =>
   Effect.gen(function* () {
     const fail = (
@@ -69,7 +66,7 @@ export const importExport = <A>(
       return yield* fail(`write my.module.Export, ./file.ts#Export or package#Export.${hint}`, { looked: [] })
     }
 
-    const jiti = yield* Effect.promise(() => importer(provided))
+    const jiti = yield* Effect.promise(importer)
     const folders = [...new Set([path.resolve(directory), path.resolve(".")])]
     const isPackage = !dotted && !/^(\.|\/)/.test(module)
     const looked = isPackage
@@ -104,7 +101,7 @@ export const importExport = <A>(
     })
   })
 
-const resolvePackage = (jiti: import("jiti").Jiti, name: string, folder: string): string | undefined => {
+const resolvePackage = (jiti: Jiti, name: string, folder: string): string | undefined => {
   const url = jiti.esmResolve(name, { parentURL: path.join(folder, "sparkwright.js"), try: true })
   return url?.startsWith("file:") ? fileURLToPath(url) : undefined
 }

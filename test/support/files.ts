@@ -53,7 +53,7 @@ export const filesIn = (root) =>
 /** The lines of all parts of a CSV folder, without their headers. */
 export const csvLines = (root) =>
   filesIn(root)
-    .filter((name) => /(^|\/)part-[^/]*\.csv$/.test(name))
+    .filter((name) => /(^|\/)[^._/][^/]*\.csv$/.test(name))
     .flatMap((name) => fs.readFileSync(path.join(root, name), "utf8").split(/\r?\n/).slice(1, -1))
 
 export const contents = (root) =>

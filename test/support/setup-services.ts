@@ -50,7 +50,7 @@ const vault = async (root) => {
     "-dev-root-token-id=root-token",
     `-dev-listen-address=127.0.0.1:${port}`,
   ]
-  return startServer([`${folder}/bin/bao`, ...flags], port, { PYTHONPATH: folder, BAO_CONFIG_PATH: `${root}/none` })
+  return startServer([`${folder}/bin/bao`, ...flags], port, { PYTHONPATH: folder, HOME: root })
 }
 
 const gateway = async () => {

@@ -1,0 +1,73 @@
+/** Costs inside one process, with the built library. */
+import { execFileSync } from "node:child_process"
+import { Duration, Effect, Logger, LogLevel, Schema } from "effect"
+import { Pipeline, ReadCsv, Runner, SparkSession, SqlTransform } from "../dist/lib/index.js"
+import { MockSpark } from "../dist/lib/testing.js"
+import { folder, ROOT } from "../test/support/files.js"
+import { median } from "./measure.js"
+
+const seconds = (effect) => Effect.map(Effect.timed(effect), ([duration]) => Duration.toSeconds(duration))
+
+const onSpark = (body) =>
+  Effect.flatMap(SparkSession, (spark) => Effect.gen(() => body(spark))).pipe(
+    Effect.provide(SparkSession.layer({ app_name: "Bench" })),
+    Logger.withMinimumLogLevel(LogLevel.Warning),
+    Effect.runPromise,
+  )
+
+/** By turns, after one round to warm the JVM. */
+const medians = (one, other) =>
+  Effect.map(Effect.replicateEffect(Effect.all([seconds(one), seconds(other)]), 6), ([, ...rounds]) =>
+    [0, 1].map((side) => median(rounds.map((round) => round[side]))),
+  )
+
+const rows = (spark, count) =>
+  spark
+    .range(count)
+    .selectExpr(
+      "int(id) AS id",
+      "md5(string(id)) AS note",
+      "id / 7 AS amount",
+      "date_add(DATE'2020-01-01', int(id % 999)) AS day",
+    )
+
+export const io = (report) =>
+  onSpark(function* (spark) {
+    const root = folder()
+    const write = (safe) => rows(spark, 2e6).write.mode("overwrite").safe(safe).parquet(`${root}/${safe}`)
+    report("safe write of 2 million rows, against a bare one", ...(yield* medians(write(true), write(false))), 1.1)
+
+    yield* rows(spark, 2e6).coalesce(1).write.csv(`${root}/csv`, { header: true })
+    const consume = (frame) => frame.selectExpr("max(id)", "max(note)", "max(amount)", "max(day)").collect()
+    const detected = Effect.zipRight(
+      ReadCsv.run(Schema.decodeSync(ReadCsv.config)({ path: `${root}/csv`, output_view: "v" })),
+      consume(spark.table("v")),
+    )
+    const plain = Effect.suspend(() => consume(spark.read.csv(`${root}/csv`, { header: true, inferSchema: true })))
+    report("ReadCsv of 2 million rows, against inferSchema", ...(yield* medians(detected, plain)), 1.15)
+
+    const peak = (count) => {
+      const program = `import { Duration, Effect, Stream } from "effect"; import { SparkSession } from "sparkwright"
+        process.chdir(${JSON.stringify(process.cwd())})
+        const rows = Effect.flatMap(SparkSession, (spark) => Stream.runCount(spark.range(${count}).selectExpr("id", "string(id) AS text").stream()))
+        if ((await Effect.runPromise(Effect.provide(rows, SparkSession.layer({ app_name: "Bench" })))) !== ${count}) process.exit(1)
+        console.log(process.resourceUsage().maxRSS / 1000)`
+      return Number(execFileSync(process.execPath, ["--input-type=module", "-e", program], { cwd: ROOT }))
+    }
+    const [fewer, more] = [peak(2e6), peak(1e7)]
+    report("client memory streaming 10 million rows, against the limit", more, 300, 1, "MB")
+    report("the same, against 2 million rows", more, fewer, 1.2, "MB")
+  })
+
+export const runner = async (report) => {
+  let pipeline = Pipeline.make("bench")
+  for (let n = 0; n < 2000; n++)
+    pipeline = Pipeline.add(`c${n}`, SqlTransform, {
+      sql: n === 0 ? "SELECT 1" : `SELECT * FROM v${n >> 1}`,
+      output_view: `v${n}`,
+    })(pipeline)
+  const times = await Effect.runPromise(
+    Effect.replicateEffect(seconds(Effect.provide(Runner.run(pipeline), MockSpark.layer())), 5),
+  )
+  report("runner time for each component on the mock, against the limit", median(times) / 2, 1, 1, "ms")
+}
