@@ -15,9 +15,11 @@ export const jsonSchema = (): object => {
     ]
     return Object.fromEntries(rule)
   })
-  return {
+  const whole = {
     ...pipeline,
     title: "Sparkwright pipeline",
     properties: { ...pipeline.properties, components: { ...components, items: { ...components.items, allOf } } },
   }
+  // Effect gives each unknown value the same id, which validators refuse.
+  return JSON.parse(JSON.stringify(whole, (key, value) => (key === "$id" ? undefined : value)))
 }

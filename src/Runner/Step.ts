@@ -86,6 +86,7 @@ export const make = (draft: Draft): Either.Either<Step, Problem> =>
     }),
   })
 
+/** @internal */
 export const isEndless = ({ traits: { stream } }: Step): boolean => stream?.role === "sink" && stream.endless
 
 export const viewsOf = (resources: ReadonlyArray<Component.Resource>): Array<string> =>

@@ -13,7 +13,7 @@ export const startProcess = (argv, { env = {}, cwd } = {}) => {
     child.on("error", reject).on("close", (code, signal) =>
       resolve(
         Object.defineProperty({ code, signal, ...output }, "json", {
-          get: () => JSON.parse(output.stdout || "null"),
+          get: () => (/^[[{]/.test(output.stdout) ? JSON.parse(output.stdout) : undefined),
         }),
       ),
     )

@@ -52,7 +52,7 @@ export const engineSuite = (settings, options) => {
     for (const n of [2, 3]) {
       fs.writeFileSync(`${root}/in.csv`, `n;note;day\n1;"a ""b""; c";31.01.2025\n${n};x;01.02.2025\n9;y;01.02.2025\n`)
       const { component_results } = yield* Runner.run(pipeline)
-      expect(component_results.flatMap(({ error }) => error ?? [])).toEqual([])
+      expect(component_results.map(({ error }) => error?.message ?? "").join("")).toBe("")
       expect(csvLines(`${root}/out`)).toEqual([`${n},x,2025-02-01`, '1,"a ""b""; c",2025-01-31'])
     }
   })

@@ -57,8 +57,7 @@ export const make = (
       Effect.map(Stream.runCollect(execute(connection, { plan: { command }, changesData, sql })), Chunk.toReadonlyArray)
 
     // Spark parses a view's name, and Sail takes it as it stands.
-    const viewName = (name: string) =>
-      info.engine === "sail" ? partsOf(name).join(".").toLowerCase() : quoteName(name)
+    const viewName = (name: string) => (info.engine === "sail" ? partsOf(name).join(".") : quoteName(name))
 
     // A server's cache is shared by its sessions and outlives them, and would hide changed files from later ones.
     const cached = new Set<Proto.Relation>()

@@ -77,7 +77,19 @@ export const adapt = (driver: Driver): Driver => {
       Stream.unwrap(Effect.as(checkReads(driver, relation), Stream.mapError(driver.rows(relation), classified))),
     schema: (relation) => guarded(relation, driver.schema(relation)),
     inputFiles: (relation) => guarded(relation, driver.inputFiles(relation)),
-    createView: (relation, name, replace) => guarded(relation, driver.createView(relation, name, replace)),
+    createView: (
+      relation,
+      name,
+      replace, // Unlike Spark, Sail minds the case of a view's name.
+    ) =>
+      guarded(
+        relation,
+        Effect.forEach(
+          new Set([name, name.toLowerCase()]),
+          (spelling) => driver.createView(relation, spelling, replace),
+          { discard: true },
+        ),
+      ),
     startStream: () => refused(NO_STREAMING),
     write: (request) =>
       Effect.gen(function* () {

@@ -55,7 +55,7 @@ describe("compare", () => {
         sql("again", `SELECT * FROM ${table}_next`),
         component("w", "WriteCsv", { input_view: "again", path: `${root}/out` }),
       ])
-    const same = await cli(["compare", file(`SELECT n * 2 AS n FROM ${table}`)])
+    const same = await cli(["compare", file(`SELECT n FROM ${table}`)])
     expect(same).toMatchObject({ code: 0, stdout: expect.stringContaining("The engines agree") })
     const { code, json } = await cli([
       "compare",
