@@ -34,7 +34,7 @@ export interface Lease {
 
 /** The variables through which an engine gets its place, its time zone and its credentials. */
 const ENGINE_VARIABLES =
-  /^(SPARK_|PYSPARK_|SAIL_|HADOOP_|YARN_|HIVE_|AWS_|AZURE_|GOOGLE_|KRB5|KUBE|_?JAVA_|JDK_|LC_|(TZ|LANG|VIRTUAL_ENV|CONDA_PREFIX|SPARKWRIGHT_CACHE_DIR)$)/
+  /^(SPARK_|PYSPARK_|SAIL_|HADOOP_|YARN_|HIVE_|AWS_(?!SDK_JS_)|AZURE_|GOOGLE_|KRB5|KUBE|_?JAVA_|JDK_|LC_|(TZ|LANG|VIRTUAL_ENV|CONDA_PREFIX|SPARKWRIGHT_CACHE_DIR)$)/
 
 const fingerprintOf = (startup: unknown): string => {
   const env = Object.entries(process.env)
