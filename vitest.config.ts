@@ -7,6 +7,9 @@ const project = (name, include, exclude = []) => ({
   test: { name, include, exclude, globalSetup: [`test/support/setup-${name}.ts`] },
 })
 
+// Tests are too short for the JVM's optimising compiler to pay back the cores that it takes.
+process.env.JAVA_TOOL_OPTIONS ??= "-XX:TieredStopAtLevel=1"
+
 export default defineConfig({
   resolve: {
     alias: [

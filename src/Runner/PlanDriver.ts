@@ -28,7 +28,7 @@ export interface Notes {
 /** What `plan` uses of a real driver. Nothing in it can change data, as long as the SQL in a plan is a query. */
 type Reader = Pick<
   Driver,
-  "info" | "rows" | "schema" | "explain" | "createView" | "inputFiles" | "getConfig" | "setConfig"
+  "info" | "bind" | "rows" | "schema" | "explain" | "createView" | "inputFiles" | "getConfig" | "setConfig"
 >
 
 export interface PlanDriver {
@@ -68,7 +68,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
       const own = whole.slice(from)
       if (SqlText.analyze(own).kind !== "query") return yield* refused("plan sends only queries.")
       const { text, originalOffset } = standIns.redirect(own)
-      const relation = Relation.sql(text, params)
+      const relation = yield* real.bind(text, params)
       const schema = yield* Effect.mapError(real.schema(relation), (error) =>
         amend(error, { sql: { text: whole, offset: from + originalOffset(error.sql?.offset ?? 0) } }),
       )
@@ -151,6 +151,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
 
   const driver: Driver = {
     info: real.info,
+    bind: real.bind,
     sql,
     write,
     createView,

@@ -2,6 +2,8 @@
 
 import { CONNECTORS } from "../Config/SparkConfig.js"
 
+import * as Options from "./Options.js"
+
 export type Connector = (typeof CONNECTORS)[number]
 
 export const OWN_ICEBERG_CATALOG = "iceberg"
@@ -18,6 +20,12 @@ const SIGNS: Readonly<Record<Connector, RegExp>> = {
 /** The connectors that SQL, paths, table names or words such as `format delta` call for. */
 export const connectorsIn = (texts: ReadonlyArray<string>): Array<Connector> =>
   CONNECTORS.filter((name) => texts.some((text) => SIGNS[name].test(text)))
+
+/** Java's own search for a driver does not see the packages that Spark adds. */
+export const withJdbcDriver = (options: Readonly<Record<string, string>>): Readonly<Record<string, string>> =>
+  Options.get(options, "url")?.startsWith("jdbc:postgresql:")
+    ? Options.merge({ driver: "org.postgresql.Driver" }, options)
+    : options
 
 export interface Build {
   readonly version: string
@@ -70,7 +78,9 @@ export const adviceOnMissing = (message: string, version: string, ownEngine: boo
   if (!connector) return undefined
   const name = packageOf(connector, usualBuild(version)) ?? `${connector}'s package for Spark ${version}`
   const wanted =
-    connector === "postgresql" ? `the database's JDBC driver (for PostgreSQL ${name})` : `the package ${name}`
+    connector === "postgresql"
+      ? `the database's JDBC driver (for PostgreSQL ${name}; name any other's class in options.driver)`
+      : `the package ${name}`
   return ownEngine
     ? `The engine lacks ${wanted}. Add ${connector} to spark.connectors, or the package to spark.jars.packages.`
     : `The server lacks ${wanted}. Start it with that in --packages.`

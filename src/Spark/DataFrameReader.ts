@@ -1,6 +1,7 @@
 /** Describes a read, step by step. Each step returns a new reader, and nothing is read until an action. */
 import * as path from "node:path"
 import { columnList } from "../Schema/DataType.js"
+import { withJdbcDriver } from "./Connectors.js"
 import { DataFrame } from "./DataFrame.js"
 import type { Driver } from "./Driver.js"
 import { quoteName } from "./Names.js"
@@ -57,7 +58,10 @@ export class DataFrameReader {
       this.#driver,
       Relation.make({
         case: "read",
-        value: { dataSource: { ...this.#draft, paths }, isStreaming: this.#draft.isStreaming ?? false },
+        value: {
+          dataSource: { ...this.#draft, options: withJdbcDriver(this.#draft.options), paths },
+          isStreaming: this.#draft.isStreaming ?? false,
+        },
       }),
     )
   }

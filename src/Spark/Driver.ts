@@ -68,6 +68,8 @@ export interface EngineInfo {
 
 export interface Driver {
   readonly info: EngineInfo
+  /** A statement with its parameters, not yet sent. */
+  readonly bind: (text: string, params?: SqlParams) => Effect.Effect<Relation, SparkError>
   /** Runs a command, or checks a query, and gives the relation that holds its rows. */
   readonly sql: (text: string, params?: SqlParams) => Effect.Effect<Relation, SparkError>
   readonly rows: (relation: Relation) => Stream.Stream<Row, SparkError>

@@ -63,6 +63,16 @@ const tokenize = (sql: string): Array<Token> => {
   return tokens
 }
 
+/** Where parameters stand: `:name`, or `?`, which has no name. */
+export const markers = (sql: string): Array<Pick<Token, "name" | "start" | "end">> =>
+  tokenize(sql).flatMap((token, index, tokens) => {
+    if (token.word === "?") return [token]
+    const next = tokens[index + 1]
+    // After a value, a colon is a cast or a path into JSON.
+    const follows = /[\p{L}\p{N}_:`)\]]/u.test(sql[token.start - 1] ?? "")
+    return token.word === ":" && next?.name !== undefined && !follows ? [{ ...next, start: token.start }] : []
+  })
+
 const words = (list: string): ReadonlySet<string> => new Set(list.split(" "))
 const QUERY = words("select values table from with ( map reduce")
 const SESSION = words("use set reset add declare")

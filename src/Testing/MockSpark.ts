@@ -162,6 +162,7 @@ const makeDriver = (script: ReadonlyArray<Rule>, calls: Array<Call>): Driver => 
       localCatalog: false,
       sessionId: "mock",
     },
+    bind: (sql, params) => Effect.sync(() => Relation.sql(sql, params)),
     sql: (sql, params) =>
       record(
         { method: "sql", sql, ...(params ? { params } : {}) },

@@ -1,6 +1,6 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { Effect } from "effect"
+import { BigDecimal, Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { Read, ReadCsv, Write, WriteCsv } from "../../src/index.js"
 import { blank, Ledger } from "../../src/Spark/Publish/Ledger.js"
@@ -49,13 +49,11 @@ describe.each([
       expect(yield* Effect.flip(put("(0, 0, '')", "error"))).toMatchObject({ reason: "AlreadyExists" })
       expect(yield* put("(4, 2, 'c')", "overwrite_partitions")).toEqual({ rows_written: 1 })
       expect(yield* read(spark, place)).toBe("1a 4c")
-      if (format === "delta" || kind === "table") {
-        expect(yield* put("(1, 1, 'd'), (5, 1, 'd')", "merge", { merge_keys: ["id"] })).toEqual({ rows_written: 2 })
-        expect(yield* read(spark, place)).toBe("1d 4c 5d")
-        expect(
-          (yield* Effect.flip(put("(7, 1, 'x'), (7, 1, 'y')", "merge", { merge_keys: ["id"] }))).message,
-        ).toContain("2 rows have id = 7")
-      }
+      expect(yield* put("(1, 1, 'd'), (5, 1, 'd')", "merge", { merge_keys: ["id"] })).toEqual({ rows_written: 2 })
+      expect(yield* read(spark, place)).toBe("1d 4c 5d")
+      expect((yield* Effect.flip(put("(7, 1, 'x'), (7, 1, 'y')", "merge", { merge_keys: ["id"] }))).message).toContain(
+        "2 rows have id = 7",
+      )
       yield* put("(6, 1, 'e')", "overwrite")
       expect(yield* read(spark, place)).toBe("6e")
       const snapshots =
@@ -67,6 +65,20 @@ describe.each([
       expect(yield* read(spark, { ...place, options: { versionAsOf } })).toBe("1a 2a")
     }))
 })
+
+it("SQL parameters are bound beside the parsers of Delta and Iceberg", () =>
+  withConnectors(function* (spark) {
+    const text = "it's \\' -- \n é $" + "{env:HOME} :n ?"
+    const values = { text, n: -1, long: 2n ** 60n, real: 0.1, yes: true, none: null, list: ["a", null] }
+    const columns = Object.keys(values).map((name) => `:${name} AS ${name}`)
+    expect(yield* rowsOf(spark, `SELECT ${columns}, ':n' AS kept, 1-:n AS two`, values)).toEqual([
+      { ...values, kept: ":n", two: 2 },
+    ])
+    const others = [new Date(1500), BigDecimal.make(-105n, 2), new Uint8Array([65]), 1]
+    expect(
+      yield* rowsOf(spark, "SELECT unix_millis(?) AS a, string(?) AS b, string(?) AS c FROM range(9) LIMIT ?", others),
+    ).toEqual([{ a: 1500n, b: "-1.05", c: "A" }])
+  }))
 
 it("Avro is written and read back", () =>
   withConnectors(function* (spark) {

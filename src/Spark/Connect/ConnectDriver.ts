@@ -2,6 +2,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf"
 import { Chunk, Effect, type Scope, Stream } from "effect"
 import { fn, lit } from "../Column.js"
+import { withJdbcDriver } from "../Connectors.js"
 import type { Driver, EngineInfo, ExplainMode, WriteRequest } from "../Driver.js"
 import { partsOf, quoteName } from "../Names.js"
 import * as Options from "../Options.js"
@@ -12,6 +13,7 @@ import { refused } from "../SparkError.js"
 import * as SqlText from "../SqlText.js"
 import { type Connection, rpc } from "./Connection.js"
 import { execute } from "./Execute.js"
+import * as Parameters from "./Parameters.js"
 import * as Streams from "./Streams.js"
 import * as Proto from "./spark_connect_pb.js"
 import { structFromProto } from "./Types.js"
@@ -70,20 +72,35 @@ export const make = (
       ),
     )
 
+    const probe = analyze({ schema: { plan: { root: Relation.sql("SELECT :probe", { probe: 1 }) } } })
+    let dropsParameters = info.engine === "sail" || /^(3\.|4\.0)/.test(connection.version) ? false : undefined
+    const bind: Driver["bind"] = (text, params) =>
+      Effect.gen(function* () {
+        const bound = yield* Effect.try({
+          try: () => Relation.sql(text, params),
+          catch: (cause) => refused((cause as Error).message, cause),
+        })
+        if (Object.keys(params ?? {}).length === 0) return bound
+        dropsParameters ??= yield* Effect.catchIf(
+          Effect.as(probe, false),
+          (error) => error.errorClass === "UNBOUND_SQL_PARAMETER",
+          () => Effect.succeed(true),
+        )
+        return dropsParameters ? Relation.sql(Parameters.inline(bound.relType.value as Proto.Sql)) : bound
+      })
+
     return {
+      bind,
       info: { ...info, version: connection.version, sessionId: connection.identity().sessionId },
 
       sql: (text, params) =>
         Effect.gen(function* () {
-          const input = yield* Effect.try({
-            try: () => Relation.sql(text, params),
-            catch: (cause) => refused((cause as Error).message, cause),
-          })
-          const { args, posArgs } = input.relType.value as Proto.Sql
+          const input = yield* bind(text, params)
+          const { query, args, posArgs } = input.relType.value as Proto.Sql
           const statement = SqlText.analyze(text)
           // Spark 3 reads the first three fields, and Spark 4 the last.
           const responses = yield* run(
-            { sqlCommand: { sql: text, args, posArgs, input } },
+            { sqlCommand: { sql: query, args, posArgs, input } },
             SqlText.changesData(statement),
             text,
           )
@@ -144,7 +161,7 @@ export const make = (
             mode: SAVE_MODES[mode],
             partitioningColumns: [...partitionBy],
             options: Options.merge(
-              options,
+              withJdbcDriver(options),
               mode === "overwrite_partitions" ? { partitionOverwriteMode: "dynamic" } : {},
             ),
             ...("path" in target

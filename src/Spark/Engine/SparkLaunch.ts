@@ -26,6 +26,8 @@ const localDefaults = (master: string): Properties => {
     "spark.driver.bindAddress": LOOPBACK,
     // Spark's 200 are meant for a cluster: on one machine each task would open 200 files to shuffle a few rows.
     "spark.sql.shuffle.partitions": String(Math.min(200, 4 * cores)),
+    // The same for the 50 tasks in which Delta reads a table's log, after every commit.
+    "spark.databricks.delta.snapshotPartitions": String(Math.min(50, cores)),
   }
 }
 

@@ -1,10 +1,11 @@
 /** Writes to Delta and Iceberg, whose own commits are atomic and can carry the id of our write. */
+import { createHash } from "node:crypto"
 import { Effect } from "effect"
 import { quote } from "../../Schema/DataType.js"
 import { col } from "../Column.js"
 import { DataFrame } from "../DataFrame.js"
 import { DataFrameReader } from "../DataFrameReader.js"
-import type { Driver, WriteRequest, WriteResult } from "../Driver.js"
+import type { Driver, WriteRequest, WriteResult, WriteTarget } from "../Driver.js"
 import * as Options from "../Options.js"
 import { refused, SparkError } from "../SparkError.js"
 import { describe, outcomeUnknown, send } from "./Once.js"
@@ -27,18 +28,29 @@ const pathExists = (driver: Driver, format: Format, location: string): Effect.Ef
       ),
     )
 
-/** Delta finds a repeated append by itself. In Iceberg we look for its snapshot. */
-const isInIceberg = (driver: Driver, { target, entry }: WriteRequest): Effect.Effect<boolean, SparkError> => {
-  const reader = new DataFrameReader(driver)
-  const snapshots =
-    "path" in target
-      ? reader.format("iceberg").load(`${target.path}#snapshots`)
-      : reader.table(`${target.table}.snapshots`)
-  const fresh = "path" in target ? Effect.void : driver.sql(`REFRESH TABLE ${target.table}`)
-  return Effect.map(
-    Effect.zipRight(fresh, snapshots.filter(col("summary").getItem(ID_PROPERTY).eq(entry.id)).count()),
-    (count) => count > 0,
+/** Spark neither creates nor merges into an Iceberg path, so the folder above it becomes a catalog of this session. */
+const icebergTable = (driver: Driver, target: WriteTarget): Effect.Effect<string, SparkError> => {
+  if ("table" in target) return Effect.succeed(target.table)
+  const [, warehouse = "", name = ""] = /^(.*\/)?([^/]+)\/*$/s.exec(target.path) ?? []
+  const catalog = `sparkwright_${createHash("sha256").update(warehouse).digest("hex").slice(0, 16)}`
+  const key = `spark.sql.catalog.${catalog}`
+  return Effect.as(
+    driver.setConfig({
+      [key]: "org.apache.iceberg.spark.SparkCatalog",
+      [`${key}.type`]: "hadoop",
+      [`${key}.warehouse`]: warehouse || ".",
+      [`${key}.cache-enabled`]: "false",
+    }),
+    `${catalog}.${quote(name)}`,
   )
+}
+
+/** Delta finds a repeated append by itself. In Iceberg we look for its snapshot. */
+const isInIceberg = (driver: Driver, table: string, id: string): Effect.Effect<boolean, SparkError> => {
+  const ours = new DataFrameReader(driver)
+    .table(`${table}.snapshots`)
+    .filter(col("summary").getItem(ID_PROPERTY).eq(id))
+  return Effect.map(Effect.zipRight(driver.sql(`REFRESH TABLE ${table}`), ours.count()), (count) => count > 0)
 }
 
 /** Each key once: a key that is new and comes twice would be inserted twice without a word. */
@@ -75,7 +87,15 @@ export const publish = (
     const resent = entry.earlier?.phase === "sent"
     const onSail = driver.info.engine === "sail"
     if (onSail && resent && mode === "append") return yield* outcomeUnknown(`The append to ${describe(target)}`)
-    if (exists && resent && format === "iceberg" && (yield* isInIceberg(driver, request))) return {}
+    const place = format === "iceberg" ? { table: yield* icebergTable(driver, target) } : target
+    if (
+      exists &&
+      resent &&
+      format === "iceberg" &&
+      "table" in place &&
+      (yield* isInIceberg(driver, place.table, entry.id))
+    )
+      return {}
     if (exists && mode === "ignore") return { rows_written: 0 }
     if (exists && mode === "error")
       return yield* new SparkError({
@@ -85,12 +105,10 @@ export const publish = (
 
     const source = mode === "merge" ? yield* mergeSource(driver, request) : undefined
     if (source && exists) {
-      if (format === "iceberg" && "path" in target)
-        return yield* refused("Iceberg merges only into a table of a catalog. Give table instead of path.")
       const view = `__sparkwright_merged_${++sources}`
       yield* driver.createView(source.relation, view, true)
       const matches = mergeKeys.map((key) => `t.${quote(key)} <=> s.${quote(key)}`).join(" AND ")
-      const into = "path" in target ? `delta.${quote(target.path)}` : target.table
+      const into = "path" in place ? `delta.${quote(place.path)}` : place.table
       const evolving = Options.get(request.options, "mergeSchema") === "true" ? " WITH SCHEMA EVOLUTION" : ""
       const merge = driver.sql(
         `MERGE${evolving} INTO ${into} t USING ${view} s ON ${matches} WHEN MATCHED THEN UPDATE SET * WHEN NOT MATCHED THEN INSERT *`,
@@ -108,12 +126,13 @@ export const publish = (
     // Delta's own overwrite of a table keeps its properties, and unlike the V2 call can change its columns.
     const inPlace =
       exists &&
-      "table" in target &&
+      "table" in place &&
       !(format === "delta" && mode === "overwrite" && Options.get(options, "overwriteSchema") === "true")
     const creating =
       format === "delta" && "path" in target && mode !== "ignore" && mode !== "error" ? "append" : "error"
     const write = {
       ...request,
+      target: place,
       format,
       options,
       inPlace,
