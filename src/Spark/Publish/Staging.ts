@@ -34,7 +34,7 @@ export const writeAside = (
   harmless(driver.write({ ...PLAIN, ...write, entry: unrecorded(), stagingPath: undefined }))
 
 const POSITION = "position"
-const GLOBAL_SORT = /\bSort \[.*\], true|TakeOrderedAndProject|SortPreservingMergeExec/
+const GLOBAL_SORT = /\bSort \[.*\], true|TakeOrderedAndProject|Sort(PreservingMerge)?Exec/
 
 /** Columns are stored by position, since Parquet refuses some names, and a column of bare nulls is not stored at all. */
 export const stage = (frame: DataFrame, location: string): Effect.Effect<Staged & WriteResult, SparkError> =>

@@ -2,6 +2,7 @@
 import * as fs from "node:fs"
 import { Effect, Stream } from "effect"
 import type { Relation as Plan } from "../Connect/spark_connect_pb.js"
+import { DataFrame } from "../DataFrame.js"
 import { DataFrameReader } from "../DataFrameReader.js"
 import type { Driver, WriteRequest } from "../Driver.js"
 import * as Options from "../Options.js"
@@ -47,15 +48,15 @@ const checkReads = (driver: Driver, relation: Plan): Effect.Effect<void, SparkEr
     }
   })
 
+/** The local folder that will hold this write's plain files and no others. */
+const ownFolder = (driver: Driver, { target, format, mode }: WriteRequest): string | undefined => {
+  const folder = "path" in target && driver.info.sharesFiles && format !== "delta" ? localPath(target.path) : undefined
+  return folder && (mode === "overwrite" || !fs.existsSync(folder)) ? folder : undefined
+}
+
 /** Sail does not count as it writes, and for no rows makes no folder. */
-const countWritten = (
-  driver: Driver,
-  { target, format = "parquet", options, mode }: WriteRequest,
-  folderWasNew: boolean,
-) =>
+const countWritten = (driver: Driver, { format = "parquet", options }: WriteRequest, folder: string) =>
   Effect.gen(function* () {
-    const folder = "path" in target && driver.info.sharesFiles ? localPath(target.path) : undefined
-    if (!folder || format === "delta" || !(folderWasNew || mode === "overwrite")) return {}
     const isEmpty = yield* onFiles(folder, () => {
       fs.mkdirSync(folder, { recursive: true })
       return !filesUnder(folder).some(isData)
@@ -64,7 +65,28 @@ const countWritten = (
       .format(format)
       .options(options)
       .options(format === "csv" ? { multiLine: true, inferSchema: false } : {})
-    return { rows_written: isEmpty ? 0 : yield* reader.load(escapeGlob(folder)).count() }
+    return isEmpty ? 0 : yield* reader.load(escapeGlob(folder)).count()
+  })
+
+const ENDS_IN_A_SORT = /^(==.*\n)?(\s*(Projection|MonotonicId)Exec.*\n)*\s*Sort(PreservingMerge)?Exec/
+const LARGEST_LIMIT = 2 ** 31 - 1
+/** Sail deals its batches out over several files. */
+const ROWS_IN_A_BATCH = 8192
+
+/** Sail drops the last sort of what it writes, unless a limit follows it. */
+const writeInOrder = (driver: Driver, request: WriteRequest, folder: string) =>
+  Effect.gen(function* () {
+    const frame = new DataFrame(driver, request.relation)
+    const sorted = ENDS_IN_A_SORT.test(yield* frame.explain())
+    yield* driver.write(sorted ? { ...request, relation: frame.limit(LARGEST_LIMIT).relation } : request)
+    const rows_written = yield* countWritten(driver, request, folder)
+    if (sorted && rows_written >= LARGEST_LIMIT)
+      return yield* refused("Sail cannot write so many sorted rows. Leave out the sort, or use the engine spark.")
+    if (sorted && request.format === "csv" && rows_written > ROWS_IN_A_BATCH)
+      yield* Effect.logWarning(
+        `Sail keeps the order of a file only up to ${ROWS_IN_A_BATCH} rows. For more, use the engine spark.`,
+      )
+    return { rows_written }
   })
 
 export const adapt = (driver: Driver): Driver => {
@@ -77,11 +99,8 @@ export const adapt = (driver: Driver): Driver => {
       Stream.unwrap(Effect.as(checkReads(driver, relation), Stream.mapError(driver.rows(relation), classified))),
     schema: (relation) => guarded(relation, driver.schema(relation)),
     inputFiles: (relation) => guarded(relation, driver.inputFiles(relation)),
-    createView: (
-      relation,
-      name,
-      replace, // Unlike Spark, Sail minds the case of a view's name.
-    ) =>
+    // Unlike Spark, Sail minds the case of a view's name.
+    createView: (relation, name, replace) =>
       guarded(
         relation,
         Effect.forEach(
@@ -95,10 +114,10 @@ export const adapt = (driver: Driver): Driver => {
       Effect.gen(function* () {
         const gap = gapIn(request.format)
         if (gap) return yield* refused(gap)
-        const folderWasNew = "path" in request.target && !fs.existsSync(request.target.path)
+        const folder = ownFolder(driver, request)
         const options = request.format === "csv" ? Options.merge({ header: "false" }, request.options) : request.options
-        yield* guarded(request.relation, driver.write({ ...request, options }))
-        return yield* countWritten(driver, { ...request, options }, folderWasNew)
+        const write = { ...request, options }
+        return yield* guarded(request.relation, folder ? writeInOrder(driver, write, folder) : driver.write(write))
       }),
   }
 }
