@@ -6,7 +6,7 @@ import { Effect } from "effect"
 import { col, fn } from "../Spark/Column.js"
 import { escapeGlob, localPath } from "../Spark/Paths.js"
 import type { Session } from "../Spark/Session.js"
-import { SparkError } from "../Spark/SparkError.js"
+import { refused, SparkError } from "../Spark/SparkError.js"
 
 export interface Head {
   /** As a user would write it. */
@@ -124,6 +124,26 @@ export const encodingOf = ({ bytes, whole }: Head): string => {
   return (whole ? [0] : [0, 1, 2, 3]).some((cut) => isUtf8(bytes.subarray(0, bytes.length - cut)))
     ? "UTF-8"
     : "windows-1252"
+}
+
+/** Refuses a file that would be taken for Windows-1252 though its bytes speak against that. */
+export const doubtEncoding = (head: Head): SparkError | undefined => {
+  if (encodingOf(head) !== "windows-1252") return undefined
+  const asUtf8 = head.bytes.toString("utf8")
+  const count = (pattern: RegExp) => asUtf8.match(pattern)?.length ?? 0
+  if (count(/[^\p{ASCII}\ufffd]/gu) > count(/\ufffd/g)) {
+    const line = asUtf8.slice(0, asUtf8.indexOf("\ufffd")).split(/\r\n?|\n/).length
+    return refused(
+      `${head.file} is UTF-8, but line ${line} holds a byte that is not. Mend it, or set encoding to the one that it should be read in.`,
+    )
+  }
+  // No Western word has so many accented letters in a row.
+  const runs = head.bytes.toString("latin1").match(/[\x80-\xff]{5,}/g) ?? []
+  return runs.some((run) => new Set(run).size > 3)
+    ? refused(
+        `${head.file} is in a code page that cannot be told from its bytes. Set encoding to one such as windows-1251, GBK or Shift_JIS.`,
+      )
+    : undefined
 }
 
 /** Node 20 decodes windows-1252 as Latin-1, which differs in these. */

@@ -4,11 +4,12 @@ import { type StructType, showNullable } from "../Schema/DataType.js"
 import { col, fn } from "../Spark/Column.js"
 import { ParseFormat } from "../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../Spark/DataFrame.js"
+import * as Options from "../Spark/Options.js"
 import { escapeGlob } from "../Spark/Paths.js"
 import * as Relation from "../Spark/Relation.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, type SparkError } from "../Spark/SparkError.js"
-import { allowEncoding, decodeText, encodingOf, type Head, headsOf } from "./Heads.js"
+import { allowEncoding, decodeText, doubtEncoding, encodingOf, type Head, headsOf } from "./Heads.js"
 
 interface Form {
   readonly encoding: string
@@ -64,7 +65,10 @@ export const readJson = (
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const groups = new Map<string, { form: Form; files: Array<string> }>()
-    for (const head of yield* headsOf(spark, location, options)) {
+    const heads = yield* headsOf(spark, location, options)
+    for (const head of heads) {
+      const doubt = Options.get(options, "encoding") === undefined && doubtEncoding(head)
+      if (doubt) return yield* doubt
       const form = yield* formOf(head)
       yield* allowEncoding(spark, form.encoding)
       const group = groups.get(JSON.stringify(form)) ?? { form, files: [] }
@@ -84,5 +88,9 @@ export const readJson = (
         .options(options)
         .load(...paths)
     })
-    return frames.reduce((all, frame) => all.unionByName(frame, { allowMissingColumns: true }))
+    const all = frames.reduce((all, frame) => all.unionByName(frame, { allowMissingColumns: true }))
+    const isBlank = heads.every(({ bytes, whole }) => whole && /^[\s\0[\]\ufeff\ufffd]*$/.test(bytes.toString()))
+    return isBlank && !schema
+      ? yield* refused(`${location} holds no records, so its columns are unknown. Give a schema to read it as no rows.`)
+      : all
   })

@@ -41,6 +41,26 @@ it("JSON is read as lines or as one array, in any encoding", () =>
     }
   }))
 
+it("text in a doubtful encoding, and JSON without records, are refused with the option that settles them", () =>
+  onSpark(function* (spark) {
+    const stray = (before, after) => Buffer.concat([Buffer.from(before), Buffer.from([0xe9]), Buffer.from(after)])
+    const root = folder({
+      "stray.csv": stray("id,name\n1,Zoë Müller\n2,caf", "\n"),
+      "stray.json": stray('{"name":"Zoë Müller"}\n{"name":"caf', '"}\n'),
+      "russian.csv": Buffer.from("id,name\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1"),
+      "empty.json": "[]\n",
+    })
+    const refusal = (name) =>
+      Effect.map(Effect.flip(read(spark, { path: `${root}/${name}` })), ({ message }) => message)
+    expect(yield* refusal("stray.csv")).toMatch(/line 3 holds a byte.*set encoding/)
+    expect(yield* refusal("stray.json")).toMatch(/line 2 holds a byte.*set encoding/)
+    expect(yield* refusal("russian.csv")).toContain("Set encoding")
+    expect(yield* refusal("empty.json")).toContain("Give a schema")
+    expect(yield* read(spark, { path: `${root}/russian.csv`, options: { encoding: "windows-1251" } })).toEqual([
+      { id: 1, name: "Привет" },
+    ])
+  }))
+
 it("a corrupt record is an error unless the user opts out", () =>
   onSpark(function* (spark) {
     const root = folder({ "torn.json": '{"id":1}\n{"id":\n', "many.json": '{\n "id": 1\n}\n{\n "id": 2\n}\n' })

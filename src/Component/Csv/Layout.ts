@@ -1,7 +1,7 @@
 /** Works out from the head of a CSV file how it is written, and where its table starts. */
 import { isAscii } from "node:buffer"
 import { refused } from "../../Spark/SparkError.js"
-import { decodeText, encodingOf, type Head } from "../Heads.js"
+import { decodeText, doubtEncoding, encodingOf, type Head } from "../Heads.js"
 import type { CsvOptions } from "./Options.js"
 import { type CsvRecord, isFilled, parseRecords, type Syntax, widthOf } from "./Records.js"
 import { shapeOf } from "./Shapes.js"
@@ -81,6 +81,8 @@ export const sampleOf = (head: Head, options: CsvOptions): Sample => {
       `${file} is not CSV text, but a workbook, an archive or Parquet. Export it as CSV; a gzip file's name must end in .gz.`,
     )
   }
+  const doubt = options.encoding === undefined && doubtEncoding(head)
+  if (doubt) throw doubt
   let text: string
   try {
     text = decodeText(head.bytes, encoding)
