@@ -28,7 +28,7 @@ export interface Loaded {
   readonly spark: SparkSettings
 }
 
-export const readDocument = (file: string, options: LoadOptions): Effect.Effect<Hocon.Document, InvalidConfigError> =>
+const readDocument = (file: string, options: LoadOptions): Effect.Effect<Hocon.Document, InvalidConfigError> =>
   Effect.tap(Hocon.fromFile(file, options), ({ warnings }) =>
     Effect.forEach(warnings, (warning) => Effect.logWarning(format(warning, redactLine))),
   )

@@ -19,7 +19,7 @@ export const showLive = (lines: ReadonlyArray<string>): void => {
 
 export const isInteractive = (): boolean => process.stderr.isTTY === true && process.env.TERM !== "dumb"
 
-export const usesColor = (stream: NodeJS.WriteStream): boolean =>
+const usesColor = (stream: NodeJS.WriteStream): boolean =>
   stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== "dumb"
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 } as const

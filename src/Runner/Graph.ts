@@ -48,7 +48,7 @@ export const asView = (resource: Resource): string | undefined => {
   return name !== undefined && partsOf(name).length === 1 ? viewName(name) : undefined
 }
 
-export const declaredParents = (steps: ReadonlyArray<Step>): Array<Array<number>> => {
+const declaredParents = (steps: ReadonlyArray<Step>): Array<Array<number>> => {
   const indexOf = new Map(steps.map((step, index) => [step.name, index]))
   return steps.map((step) => [...new Set(step.policy.depends_on)].flatMap((name) => indexOf.get(name) ?? []))
 }

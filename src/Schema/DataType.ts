@@ -54,7 +54,7 @@ export type SparkType = string | StructType | ArrayType | MapType
 export class DataTypeError extends Data.TaggedError("DataTypeError")<{ readonly message: string }> {}
 
 export const KINDS: ReadonlyArray<string> = ["array", "map", "struct"]
-export const SCALARS: ReadonlyArray<string> = [
+const SCALARS: ReadonlyArray<string> = [
   ...Object.values(DataType).flatMap((name) => (typeof name === "string" && !KINDS.includes(name) ? [name] : [])),
   "void",
 ]

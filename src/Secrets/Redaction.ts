@@ -1,7 +1,7 @@
 /** The one point through which text passes before it is shown or stored, so that no secret is in it. */
 import { GlobalValue, Predicate, Redacted } from "effect"
 
-export const MASK = "***"
+const MASK = "***"
 
 /** Shorter ones would mask ordinary words and numbers. */
 const SHORTEST = 4

@@ -17,7 +17,7 @@ export interface SparkHome {
 }
 
 /** The newest line that Delta and Iceberg both support. */
-export const PINNED_SPARK: Package = {
+const PINNED_SPARK: Package = {
   title: "Apache Spark 4.1.4",
   name: "pyspark",
   version: "4.1.4",

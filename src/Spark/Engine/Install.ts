@@ -20,7 +20,7 @@ export interface Package {
 
 export const folderOf = ({ name, version }: Package): string => path.join(cacheDir(), `${name}-${version}`)
 
-export const isInstalled = (pkg: Package): boolean => fs.existsSync(path.join(folderOf(pkg), pkg.name))
+const isInstalled = (pkg: Package): boolean => fs.existsSync(path.join(folderOf(pkg), pkg.name))
 
 const installers = Effect.gen(function* () {
   const [uv, interpreter] = [onPath("uv"), python()]
