@@ -15,10 +15,15 @@ const onSpark = (body) =>
     Effect.runPromise,
   )
 
-/** By turns, after one round to warm the JVM. */
-const medians = (one, other) =>
-  Effect.map(Effect.replicateEffect(Effect.all([seconds(one), seconds(other)]), 6), ([, ...rounds]) =>
-    [0, 1].map((side) => median(rounds.map((round) => round[side]))),
+/** By turns, each going first as often as the other, after a round to warm the JVM. */
+const medians = (one, other, count) =>
+  Effect.map(
+    Effect.replicateEffect(Effect.all([one, other, other, one].map(seconds)), count / 2 + 1),
+    ([, ...rounds]) =>
+      [
+        [0, 3],
+        [1, 2],
+      ].map((turns) => median(rounds.flatMap((round) => turns.map((turn) => round[turn])))),
   )
 
 const rows = (spark, count) =>
@@ -35,7 +40,7 @@ export const io = (report) =>
   onSpark(function* (spark) {
     const root = folder()
     const write = (safe) => rows(spark, 2e6).write.mode("overwrite").safe(safe).parquet(`${root}/${safe}`)
-    report("safe write of 2 million rows, against a bare one", ...(yield* medians(write(true), write(false))), 1.1)
+    report("safe write of 2 million rows, against a bare one", ...(yield* medians(write(true), write(false), 12)), 1.1)
 
     yield* rows(spark, 2e6).coalesce(1).write.csv(`${root}/csv`, { header: true })
     const consume = (frame) => frame.selectExpr("max(id)", "max(note)", "max(amount)", "max(day)").collect()
@@ -44,7 +49,7 @@ export const io = (report) =>
       consume(spark.table("v")),
     )
     const plain = Effect.suspend(() => consume(spark.read.csv(`${root}/csv`, { header: true, inferSchema: true })))
-    report("ReadCsv of 2 million rows, against inferSchema", ...(yield* medians(detected, plain)), 1.15)
+    report("ReadCsv of 2 million rows, against inferSchema", ...(yield* medians(detected, plain, 4)), 1.15)
 
     const peak = (count) => {
       const program = `import { Duration, Effect, Stream } from "effect"; import { SparkSession } from "sparkwright"
@@ -54,9 +59,9 @@ export const io = (report) =>
         console.log(process.resourceUsage().maxRSS / 1000)`
       return Number(execFileSync(process.execPath, ["--input-type=module", "-e", program], { cwd: ROOT }))
     }
-    const [fewer, more] = [peak(2e6), peak(1e7)]
-    report("client memory streaming 10 million rows, against the limit", more, 300, 1, "MB")
-    report("the same, against 2 million rows", more, fewer, 1.2, "MB")
+    const [fewer, more] = [peak(1e7), peak(3e7)]
+    report("client memory streaming 10 million rows, against the limit", fewer, 300, 1, "MB")
+    report("the same for 30 million rows, against 10 million", more, fewer, 1.2, "MB")
   })
 
 export const runner = async (report) => {

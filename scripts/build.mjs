@@ -59,15 +59,28 @@ await esbuild.build({
   outdir: "dist/lib",
   packages: "external",
 })
-const { metafile } = await esbuild.build({
+const bundled = {
   ...common,
-  entryPoints: { program: "src/Cli/Program.ts", keeper: "src/Spark/Engine/Keeper.ts" },
   outdir: "dist/cli",
   external: Object.keys(manifest.dependencies).filter((name) => /^(jiti|@aws-sdk|@opentelemetry)/.test(name)),
   mainFields: ["module", "main"],
   minifyWhitespace: true,
   minifySyntax: true,
+}
+const { metafile } = await esbuild.build({
+  ...bundled,
+  entryPoints: { program: "src/Cli/Program.ts" },
+  // Node 20 can save the bytecode of a script, but not of a module.
+  format: "cjs",
+  splitting: false,
+  outExtension: { ".js": ".cjs" },
+  supported: { "dynamic-import": false },
+  define: { "import.meta.url": "__filename" },
   metafile: true,
+})
+await esbuild.build({
+  ...bundled,
+  entryPoints: { keeper: "src/Spark/Engine/Keeper.ts" },
   // Bundled CommonJS code asks for Node's own modules with require.
   banner: {
     js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
@@ -83,6 +96,6 @@ for (const outfile of Object.values(manifest.bin)) {
   })
   fs.chmodSync(outfile, 0o755)
 }
-fs.writeFileSync("dist/cli/help.json", JSON.stringify((await import("../dist/cli/program.js")).help()))
+execFileSync(process.execPath, ["scripts/bytecode.mjs"])
 fs.writeFileSync("dist/cli/THIRD-PARTY-LICENSES.txt", licences(metafile.inputs).join(`\n${"-".repeat(80)}\n`))
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" })

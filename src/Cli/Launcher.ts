@@ -2,6 +2,7 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { fileURLToPath } from "node:url"
+import { load } from "./Bundle.js"
 
 const name = path.basename(fileURLToPath(import.meta.url), ".js")
 const beside = (file: string) => fileURLToPath(new URL(file, import.meta.url))
@@ -17,6 +18,5 @@ if (asksForHelp || args.length === 0 || (name === "sparkwright" && args.join() =
   console.log(page)
   if (!asksForHelp && name === "ppf-run") process.exitCode = 1
 } else {
-  const program: typeof import("./Program.js") = await import(beside("program.js"))
-  program.start(name)
+  load(beside("program.cjs")).start(name)
 }

@@ -1,9 +1,13 @@
-/** The entry of the bundle that `bin/` loads. */
+/** The entry of the bundle that the launcher loads. */
 import { ppfRun, sparkwright } from "./Commands.js"
 import { helpPages } from "./Define.js"
 import { main } from "./Main.js"
 
 /** The build saves these, so that `--help` need not load the bundle. */
 export const help = (): Record<string, string> => ({ ...helpPages(sparkwright), ...helpPages(ppfRun) })
+
+/** The build calls this, so that the saved bytecode covers what a run loads later. */
+export const loadClient = (): Promise<unknown> =>
+  Promise.all([import("../Spark/Engine/Open.js"), import("../Spark/Connect/Arrow.js")])
 
 export const start = (name: string): void => main(name === "ppf-run" ? ppfRun : sparkwright)
