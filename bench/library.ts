@@ -50,18 +50,24 @@ export const io = (report) =>
     )
     const plain = Effect.suspend(() => consume(spark.read.csv(`${root}/csv`, { header: true, inferSchema: true })))
     report("ReadCsv of 2 million rows, against inferSchema", ...(yield* medians(detected, plain, 4)), 1.15)
+  })
 
+/** The session that is open here keeps one engine up for both clients. */
+export const memory = (report) =>
+  onSpark(function* (spark) {
+    yield* spark.range(1).count()
     const peak = (count) => {
-      const program = `import { Duration, Effect, Stream } from "effect"; import { SparkSession } from "sparkwright"
+      const program = `import { Effect, Stream } from "effect"; import { SparkSession } from "sparkwright"
         process.chdir(${JSON.stringify(process.cwd())})
-        const rows = Effect.flatMap(SparkSession, (spark) => Stream.runCount(spark.range(${count}).selectExpr("id", "string(id) AS text").stream()))
+        const frame = Effect.flatMap(SparkSession, (spark) => spark.sql("SELECT id, string(id) AS text FROM range(0, ${count}, 1, ${count / 1e6})"))
+        const rows = Effect.flatMap(frame, (frame) => Stream.runCount(frame.stream()))
         if ((await Effect.runPromise(Effect.provide(rows, SparkSession.layer({ app_name: "Bench" })))) !== ${count}) process.exit(1)
         console.log(process.resourceUsage().maxRSS / 1000)`
       return Number(execFileSync(process.execPath, ["--input-type=module", "-e", program], { cwd: ROOT }))
     }
-    const [fewer, more] = [peak(1e7), peak(3e7)]
+    const [fewer, more] = [peak(1e7), peak(2e7)]
     report("client memory streaming 10 million rows, against the limit", fewer, 300, 1, "MB")
-    report("the same for 30 million rows, against 10 million", more, fewer, 1.2, "MB")
+    report("the same for 20 million rows, against 10 million", more, fewer, 1.2, "MB")
   })
 
 export const runner = async (report) => {

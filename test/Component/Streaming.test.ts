@@ -141,3 +141,17 @@ describe("validation", () => {
     expect(Effect.runSync(Effect.flip(Runner.validate(pipeline))).message).toContain(text),
   )
 })
+
+it("a continuous trigger commits epochs until it is interrupted", () =>
+  onSpark(function* () {
+    const checkpoint_location = `${folder()}/checkpoint`
+    const pipeline = streaming(
+      Pipeline.add("rate", ReadStream, { format: "rate", options: { numPartitions: 1 }, output_view: "v" }),
+      sink("out", { format: "console", path: undefined, checkpoint_location, trigger: { continuous: "1 second" } }),
+    )
+    yield* Effect.raceFirst(
+      Effect.repeat(Effect.sleep("100 millis"), { until: () => fs.existsSync(`${checkpoint_location}/commits/1`) }),
+      Effect.flatMap(Runner.run(pipeline), (result) => Effect.die(JSON.stringify(result))),
+    )
+    expect(fs.readdirSync(`${checkpoint_location}/commits`)).toContain("0")
+  }))

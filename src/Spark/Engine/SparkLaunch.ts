@@ -142,6 +142,8 @@ export const sparkLaunch = (
       /\+Use\w+GC/.test(`${site.JAVA_TOOL_OPTIONS} ${site.JDK_JAVA_OPTIONS} ${site._JAVA_OPTIONS}`)
         ? []
         : ["-XX:+UseParallelGC"]),
+      // A Spark that has lost a thread to a full heap stays up, and its jobs never end.
+      "-XX:+ExitOnOutOfMemoryError",
       `-Dderby.stream.error.file=${path.join(folder, "derby.log")}`,
       ...options.filter((option) => java.hasVectorModule || option !== "--add-modules=jdk.incubator.vector"),
     ]

@@ -136,6 +136,13 @@ it("a start that fails shows the lines that matter", async () => {
   expect(run.json.error.message).not.toMatch(/\bat org\./)
 })
 
+it("a full heap ends the engine and fails the run, and does not hang it", async () => {
+  const cwd = project()
+  const huge = sql("v", "SELECT repeat(string(id), 1000000000) AS text FROM range(1)", { cache: true })
+  const run = await cli(["run", pipelineFile(cwd, [huge], { spark: { driver_memory: "512m" } })], { cwd })
+  expect(run).toMatchObject({ code: 1, stderr: expect.stringMatching(/engine has ended[\s\S]*OutOfMemoryError/) })
+})
+
 describe("installing", () => {
   /** Stands in for pip, which cannot be made to hang or fail on cue. It makes a package that holds nothing. */
   const withPip = (script) => {
