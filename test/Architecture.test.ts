@@ -4,6 +4,7 @@ import { expect, it } from "vitest"
 import { filesIn, ROOT } from "./support/files.js"
 
 const FOLDERS = [
+  "Disk",
   "Schema",
   "Config",
   "Events",

@@ -2,7 +2,7 @@
 import { Cause, Effect, Fiber, Layer, Mailbox, Predicate, Schema, type Scope } from "effect"
 import { messageOf } from "../Component/Errors.js"
 import * as Events from "../Events/Events.js"
-import { within } from "../Spark/RealTime.js"
+import { within } from "../RealTime.js"
 
 /** For one event, and for all that is left at the end. */
 const PATIENCE_SECONDS = 5

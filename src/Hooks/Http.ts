@@ -1,6 +1,6 @@
 /** Sends a hook's data to a service. */
 import { Effect, Schedule } from "effect"
-import { onRealTime } from "../Spark/RealTime.js"
+import { onRealTime } from "../RealTime.js"
 
 /** Tries again on what may pass. A user and password in the URL become basic authentication. */
 export const send = (

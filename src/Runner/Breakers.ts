@@ -2,9 +2,9 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Context, Effect, Layer, Option, Schema, Scope } from "effect"
+import { lock, tryLock } from "../Disk/FileLock.js"
+import { fileNameFor, stateFolder, writeWhole } from "../Disk/Folders.js"
 import { CLOSED, memoryStore, type State, type Store } from "../Resilience/CircuitBreaker.js"
-import { lock, tryLock } from "../Spark/Engine/FileLock.js"
-import { fileNameFor, stateFolder, writeWhole } from "../Spark/Engine/Folders.js"
 import type { Step } from "./Step.js"
 
 type StoreOf = (pipeline: string, step: Step, slots: number) => Store

@@ -1,6 +1,6 @@
 import * as fs from "node:fs"
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest"
-import { entriesOf } from "../../src/Spark/Engine/Folders.js"
+import { entriesOf } from "../../src/Disk/Folders.js"
 import { cli, SUCCESS, start, until } from "../support/cli.js"
 import { engineSuite } from "../support/engine-suite.js"
 import { component, csvLines, folder, pipelineFile, sql } from "../support/files.js"

@@ -1,7 +1,7 @@
 import * as path from "node:path"
 import { Effect } from "effect"
 import { expect, it } from "vitest"
-import { entriesOf } from "../../src/Spark/Engine/Folders.js"
+import { entriesOf } from "../../src/Disk/Folders.js"
 import { cli, SUCCESS, start, until } from "../support/cli.js"
 import { component, csvLines, folder, pipelineFile, ROOT, unique } from "../support/files.js"
 import { ALL, services, servicesFile, withConnectors } from "../support/services.js"

@@ -1,8 +1,8 @@
 /** One Spark session on a server: its identity, its calls, and how long a lost connection is waited for. */
 import { randomUUID } from "node:crypto"
 import { Duration, Effect, FiberSet, Schedule, type Scope } from "effect"
+import { onRealTime, within } from "../../RealTime.js"
 import { adviceOnMissing } from "../Connectors.js"
-import { onRealTime, within } from "../RealTime.js"
 import { amend, SparkError } from "../SparkError.js"
 import * as Channel from "./Channel.js"
 import type { Endpoint } from "./ConnectString.js"

@@ -5,7 +5,7 @@
 import { createHash } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { cacheDir } from "./Folders.js"
+import { cacheDir } from "../../Disk/Folders.js"
 import * as Tether from "./Tether.js"
 
 export interface Recipe {

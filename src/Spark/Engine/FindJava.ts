@@ -2,9 +2,9 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
+import { entriesOf } from "../../Disk/Folders.js"
 import type { SparkError } from "../SparkError.js"
 import type { SparkHome } from "./FindSpark.js"
-import { entriesOf } from "./Folders.js"
 import { install, type Package } from "./Install.js"
 import { engineError, isExecutable, onPath, run } from "./Tools.js"
 

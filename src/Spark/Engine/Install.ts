@@ -2,10 +2,10 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Schedule } from "effect"
-import { onRealTime } from "../RealTime.js"
+import { lock } from "../../Disk/FileLock.js"
+import { cacheDir, entriesOf } from "../../Disk/Folders.js"
+import { onRealTime } from "../../RealTime.js"
 import type { SparkError } from "../SparkError.js"
-import { lock } from "./FileLock.js"
-import { cacheDir, entriesOf } from "./Folders.js"
 import { engineError, lastLines, onPath, python, run, tryFiles } from "./Tools.js"
 
 export interface Package {

@@ -4,9 +4,9 @@ import * as fs from "node:fs"
 import * as net from "node:net"
 import { createInterface } from "node:readline"
 import { setTimeout as sleep } from "node:timers/promises"
+import { writeWhole } from "../../Disk/Folders.js"
 import { redact, register } from "../../Secrets/Redaction.js"
 import * as ClassArchive from "./ClassArchive.js"
-import { writeWhole } from "./Folders.js"
 import {
   logFile,
   type Orders,

@@ -4,8 +4,8 @@ import * as fs from "node:fs"
 import * as net from "node:net"
 import * as path from "node:path"
 import { Effect, Mailbox, Option, type Scope } from "effect"
-import { within } from "../RealTime.js"
-import { stateDir } from "./Folders.js"
+import { stateDir } from "../../Disk/Folders.js"
+import { within } from "../../RealTime.js"
 import { onMessage, type Reply, type Request, type State, send, stateFile } from "./Protocol.js"
 
 export interface Line {

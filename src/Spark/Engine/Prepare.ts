@@ -1,10 +1,10 @@
 /** Installs all that an engine needs ahead of its first run, as for an image. */
 import { Effect } from "effect"
 import type { SparkSettings } from "../../Config/SparkConfig.js"
+import { stateFolder, writeWhole } from "../../Disk/Folders.js"
 import { onFiles, remove } from "../Publish/Files.js"
 import type { SparkError } from "../SparkError.js"
 import { SparkSession } from "../SparkSession.js"
-import { stateFolder, writeWhole } from "./Folders.js"
 import { call, engineFolder } from "./KeeperLine.js"
 
 /** What most pipelines do, so that its classes go into the archive. */

@@ -3,7 +3,7 @@ import * as fs from "node:fs"
 import * as os from "node:os"
 import * as path from "node:path"
 import { Effect } from "effect"
-import type { LockError } from "../Engine/FileLock.js"
+import type { LockError } from "../../Disk/FileLock.js"
 import { SparkError } from "../SparkError.js"
 
 export const fileError =

@@ -4,7 +4,7 @@
  */
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { writeWhole } from "../Engine/Folders.js"
+import { writeWhole } from "../../Disk/Folders.js"
 import { exists, filesUnder, isData } from "./Files.js"
 import type { Witness } from "./Ledger.js"
 import { reached } from "./Steps.js"

@@ -1,7 +1,7 @@
 /** Chooses how to publish to each kind of target, so that a write that fails or is killed loses no data. */
 import { Effect } from "effect"
+import { entriesOf } from "../../Disk/Folders.js"
 import type { Driver, WriteRequest, WriteResult, WriteTarget } from "../Driver.js"
-import { entriesOf } from "../Engine/Folders.js"
 import { partsOf, quoteParts, showParts } from "../Names.js"
 import { isService, localPath } from "../Paths.js"
 import { refused, type SparkError } from "../SparkError.js"
