@@ -1,4 +1,9 @@
 /** Sparkwright: data pipelines on Apache Spark, on Effect. */
+import { sessionLayer } from "./Spark/Engine/Layer.js"
+import { SparkSession } from "./Spark/SparkSession.js"
+
+SparkSession.layer = sessionLayer
+
 export * as App from "./App/index.js"
 export * from "./Component/Builtin/index.js"
 export {
@@ -43,11 +48,11 @@ export type { DataFrameWriter } from "./Spark/DataFrameWriter.js"
 export type { DataStreamWriter } from "./Spark/DataStreamWriter.js"
 export type { Row, SqlParams, WriteMode, WriteResult } from "./Spark/Driver.js"
 export * as Engine from "./Spark/Engine/index.js"
-export type { EngineOptions } from "./Spark/Engine/Open.js"
 export * as F from "./Spark/Functions.js"
 export type { LiteralValue } from "./Spark/Literal.js"
 export type { Session } from "./Spark/Session.js"
 export { SparkError, type SparkErrorReason } from "./Spark/SparkError.js"
+export type { EngineOptions } from "./Spark/SparkSession.js"
 export { SparkSession } from "./Spark/SparkSession.js"
 export type { StreamingQuery, Trigger } from "./Spark/Streaming.js"
 export { Window, type WindowSpec } from "./Spark/Window.js"

@@ -1,4 +1,5 @@
 /** Wires one HOCON file into a run: its secrets, components, engine and hooks. */
+
 import * as path from "node:path"
 import { Effect, Layer, Option, Redacted } from "effect"
 import { originAt } from "../Config/Hocon/Value.js"
@@ -14,9 +15,10 @@ import { type PlanResult, planGraph } from "../Runner/Plan.js"
 import { checked, type RunOptions, runWith } from "../Runner/Runner.js"
 import * as RunState from "../Runner/RunState.js"
 import { isReference, Secrets } from "../Secrets/Secrets.js"
-import type { EngineOptions } from "../Spark/Engine/Open.js"
+import { sessionLayer } from "../Spark/Engine/Layer.js"
 import { install } from "../Spark/Engine/Prepare.js"
 import type { SparkError } from "../Spark/SparkError.js"
+import type { EngineOptions } from "../Spark/SparkSession.js"
 import { SparkSession } from "../Spark/SparkSession.js"
 import * as Hooks from "./Hooks.js"
 import { assemble, type Loaded, load } from "./Load.js"
@@ -129,7 +131,7 @@ const onSpark = <A, E>(
   Effect.flatMap(Effect.serviceOption(SparkSession), (given) =>
     Option.isSome(given)
       ? Effect.provideService(work, SparkSession, given.value)
-      : Effect.provide(work, SparkSession.layer(settings, options)),
+      : Effect.provide(work, sessionLayer(settings, options)),
   )
 
 /** As `sparkwright run`. If the Effect's context has a SparkSession, that is used in place of the file's. */

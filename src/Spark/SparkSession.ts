@@ -1,38 +1,25 @@
-/** The SparkSession service and its Layer. */
-import { Context, Effect, Either, Layer } from "effect"
-import { decodePlain } from "../Config/Decode.js"
-import { SparkConfig, type SparkSettings } from "../Config/SparkConfig.js"
-import { registerWithin } from "../Secrets/Redaction.js"
-import type { EngineOptions } from "./Engine/Open.js"
-import * as Session from "./Session.js"
-import { refused, type SparkError } from "./SparkError.js"
-import { traced } from "./Traced.js"
+/** The SparkSession service. */
+import { Context, type Layer } from "effect"
+import type { SparkSettings } from "../Config/SparkConfig.js"
+import type { Session } from "./Session.js"
+import type { SparkError } from "./SparkError.js"
 
-export class SparkSession extends Context.Tag("sparkwright/SparkSession")<SparkSession, Session.Session>() {
+export interface EngineOptions {
+  /** How long a local engine stays up after its last run. Default: `SPARKWRIGHT_KEEP_WARM`, else 0. */
+  readonly keepWarmSeconds?: number | undefined
+  /** How long a lost connection is waited for. Default: `SPARKWRIGHT_RECONNECT_SECONDS`, else 60. */
+  readonly reconnectSeconds?: number | undefined
+  /** Whether Spark sees this machine's files. Default: `SPARKWRIGHT_SHARED_FILES`, else found out by a test read. */
+  readonly sharedFiles?: boolean | undefined
+  /** @internal An engine apart from the working directory's, whose tables end with it. */
+  readonly sandbox?: boolean | undefined
+}
+
+export class SparkSession extends Context.Tag("sparkwright/SparkSession")<SparkSession, Session>() {
+  // Engines are built on this folder, so the package's entry point supplies it. Our own code calls `sessionLayer`.
   /**
    * A session that lasts as long as the Layer. It connects to `connect_string`, or else finds, installs if need be,
    * and starts Spark for `master`.
    */
-  static layer(settings: SparkSettings, options: EngineOptions = {}): Layer.Layer<SparkSession, SparkError> {
-    return Layer.scoped(
-      SparkSession,
-      Effect.gen(function* () {
-        const config = yield* Either.mapLeft(decodePlain(SparkConfig, settings, "the Spark settings"), (problems) =>
-          refused(problems.map(({ message, hint }) => `${message} ${hint ?? ""}`.trim()).join("\n")),
-        )
-        registerWithin(config)
-        // The wire's libraries take long to load, and `validate` or a test on the mock never needs them.
-        const { open } = yield* Effect.promise(() => import("./Engine/Open.js"))
-        return Session.make(
-          traced(
-            yield* open(
-              config,
-              new Set(Object.entries(settings).flatMap(([key, value]) => (value === undefined ? [] : key))),
-              options,
-            ),
-          ),
-        )
-      }),
-    )
-  }
+  declare static layer: (settings: SparkSettings, options?: EngineOptions) => Layer.Layer<SparkSession, SparkError>
 }

@@ -1,4 +1,5 @@
 /** Runs a pipeline on Spark and on Sail, publishes nothing, and finds where their outputs differ. */
+
 import * as path from "node:path"
 import { Context, Effect, Layer } from "effect"
 import { type FileOptions, withFile } from "../App/App.js"
@@ -13,6 +14,7 @@ import { placeOf } from "../Runner/Step.js"
 import { redactValue } from "../Secrets/Redaction.js"
 import { col, fn } from "../Spark/Column.js"
 import type { Driver, Row } from "../Spark/Driver.js"
+import { sessionLayer } from "../Spark/Engine/Layer.js"
 import { describe } from "../Spark/Publish/Once.js"
 import type { Staged } from "../Spark/Publish/Pending.js"
 import { scratchFolder } from "../Spark/Publish/Snapshot.js"
@@ -191,7 +193,7 @@ export const compareFile = (
 
       const { app_name, spark_conf, driver_memory, connectors } = { ...loaded.config.spark, ...loaded.spark }
       const open = (settings: Loaded["spark"]) =>
-        Effect.map(Layer.build(SparkSession.layer(settings, options)), Context.get(SparkSession))
+        Effect.map(Layer.build(sessionLayer(settings, options)), Context.get(SparkSession))
       const folder = yield* scratchFolder(undefined)
       const spark = yield* open({ app_name, spark_conf, driver_memory, connectors })
       const tables = yield* copyTables(spark, graph, path.join(folder, "tables"))

@@ -1,4 +1,5 @@
 /** Runs pipeline tests: given rows in some views, expect rows in others. */
+
 import { Effect, Either, Layer, Logger, LogLevel } from "effect"
 import { load } from "../App/Load.js"
 import { messageOf } from "../Component/Errors.js"
@@ -15,6 +16,7 @@ import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { redact } from "../Secrets/Redaction.js"
 import { Secrets } from "../Secrets/Secrets.js"
 import type { Row } from "../Spark/Driver.js"
+import { sessionLayer } from "../Spark/Engine/Layer.js"
 import { isPerSession } from "../Spark/Engine/Settings.js"
 import { partsOf } from "../Spark/Names.js"
 import * as Session from "../Spark/Session.js"
@@ -184,7 +186,7 @@ export const runTests = (
 ): Effect.Effect<Array<TestResult>, InvalidConfigError | SparkError> =>
   Effect.gen(function* () {
     const files = yield* TestFile.find(location)
-    yield* Layer.build(SparkSession.layer({ app_name: "Tests", engine }, { keepWarmSeconds, sandbox: true }))
+    yield* Layer.build(sessionLayer({ app_name: "Tests", engine }, { keepWarmSeconds, sandbox: true }))
     return yield* Effect.forEach(files, (file) =>
       Effect.tap(
         Logger.withMinimumLogLevel(runOne(file, engine), LogLevel.Warning),

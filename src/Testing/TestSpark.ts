@@ -1,8 +1,10 @@
 /** Real Spark for tests. */
+
 import type { Layer } from "effect"
 import type { SparkSettings } from "../Config/SparkConfig.js"
+import { sessionLayer } from "../Spark/Engine/Layer.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { SparkSession } from "../Spark/SparkSession.js"
+import type { SparkSession } from "../Spark/SparkSession.js"
 
 /** Long enough to span the gap between two test files. */
 const KEEP_WARM_SECONDS = 15
@@ -15,4 +17,4 @@ export const layer = (
   settings: Partial<SparkSettings> = {},
   { keepWarmSeconds = KEEP_WARM_SECONDS }: { readonly keepWarmSeconds?: number | undefined } = {},
 ): Layer.Layer<SparkSession, SparkError> =>
-  SparkSession.layer({ app_name: "Tests", ...settings }, { keepWarmSeconds, sandbox: true })
+  sessionLayer({ app_name: "Tests", ...settings }, { keepWarmSeconds, sandbox: true })

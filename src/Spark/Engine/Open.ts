@@ -15,6 +15,7 @@ import * as SailCatalog from "../Sail/Catalog.js"
 import * as Sail from "../Sail/SailDriver.js"
 import * as Session from "../Session.js"
 import { refused, type SparkError } from "../SparkError.js"
+import type { EngineOptions } from "../SparkSession.js"
 import { findJava } from "./FindJava.js"
 import { findSpark } from "./FindSpark.js"
 import { engineFolder } from "./KeeperLine.js"
@@ -25,17 +26,6 @@ import { prepareSail } from "./SailLaunch.js"
 import { isLocal, type Properties, settingsOf } from "./Settings.js"
 import { sparkLaunch } from "./SparkLaunch.js"
 import { engineError } from "./Tools.js"
-
-export interface EngineOptions {
-  /** How long a local engine stays up after its last run. Default: `SPARKWRIGHT_KEEP_WARM`, else 0. */
-  readonly keepWarmSeconds?: number | undefined
-  /** How long a lost connection is waited for. Default: `SPARKWRIGHT_RECONNECT_SECONDS`, else 60. */
-  readonly reconnectSeconds?: number | undefined
-  /** Whether Spark sees this machine's files. Default: `SPARKWRIGHT_SHARED_FILES`, else found out by a test read. */
-  readonly sharedFiles?: boolean | undefined
-  /** @internal An engine apart from the working directory's, whose tables end with it. */
-  readonly sandbox?: boolean | undefined
-}
 
 const secondsFrom = (variable: string): Effect.Effect<number | undefined, SparkError> => {
   const text = process.env[variable]

@@ -1,4 +1,5 @@
 /** Installs all that an engine needs ahead of its first run, as for an image. */
+
 import { Effect } from "effect"
 import type { SparkSettings } from "../../Config/SparkConfig.js"
 import { stateFolder, writeWhole } from "../../Disk/Folders.js"
@@ -6,6 +7,7 @@ import { onFiles, remove } from "../Publish/Files.js"
 import type { SparkError } from "../SparkError.js"
 import { SparkSession } from "../SparkSession.js"
 import { call, engineFolder } from "./KeeperLine.js"
+import { sessionLayer } from "./Layer.js"
 
 /** What most pipelines do, so that its classes go into the archive. */
 const exercise = Effect.gen(function* () {
@@ -43,5 +45,5 @@ export const install = (settings: Partial<SparkSettings> = {}): Effect.Effect<st
     return version
   }).pipe(
     Effect.scoped,
-    Effect.provide(SparkSession.layer({ app_name: "Install", ...settings }, { keepWarmSeconds: 0, sandbox: true })),
+    Effect.provide(sessionLayer({ app_name: "Install", ...settings }, { keepWarmSeconds: 0, sandbox: true })),
   )
