@@ -1,8 +1,11 @@
 /** Sparkwright: data pipelines on Apache Spark, on Effect. */
+import { provideLibrary } from "./Component/ProvidedModules.js"
 import { sessionLayer } from "./Spark/Engine/Layer.js"
 import { SparkSession } from "./Spark/SparkSession.js"
 
+// The two things that a lower folder offers and only a higher one can build.
 SparkSession.layer = sessionLayer
+provideLibrary(() => import("./index.js"))
 
 export * as App from "./App/index.js"
 export * from "./Component/Builtin/index.js"

@@ -1,7 +1,10 @@
 /** The entry of the bundle that the launcher loads. */
+import { provideLibrary } from "../Component/ProvidedModules.js"
 import { ppfRun, sparkwright } from "./Commands.js"
 import { helpPages } from "./Define.js"
 import { main } from "./Main.js"
+
+provideLibrary(() => import("../index.js"))
 
 /** The build saves these, so that `--help` need not load the bundle. */
 export const help = (): Record<string, string> => ({ ...helpPages(sparkwright), ...helpPages(ppfRun) })

@@ -1,4 +1,7 @@
 /** `sparkwright/testing`: Layers for testing components and pipelines. */
+import { provideLibrary } from "../Component/ProvidedModules.js"
+
+provideLibrary(() => import("../index.js"))
 
 export { type Comparison, compareFile } from "./Compare.js"
 export { toJUnit } from "./JUnit.js"
