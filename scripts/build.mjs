@@ -80,7 +80,7 @@ const { metafile } = await esbuild.build({
 })
 await esbuild.build({
   ...bundled,
-  entryPoints: { keeper: "src/Spark/Engine/Keeper.ts" },
+  entryPoints: { keeper: "src/Engine/Keeper.ts" },
   // Bundled CommonJS code asks for Node's own modules with require.
   banner: {
     js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',

@@ -1,6 +1,6 @@
 /** Sparkwright: data pipelines on Apache Spark, on Effect. */
 import { provideLibrary } from "./Component/ProvidedModules.js"
-import { sessionLayer } from "./Spark/Engine/Layer.js"
+import { sessionLayer } from "./Engine/Layer.js"
 import { SparkSession } from "./Spark/SparkSession.js"
 
 // The two things that a lower folder offers and only a higher one can build.
@@ -29,6 +29,7 @@ export {
   RetryPolicies,
 } from "./Config/ResilienceConfig.js"
 export type { SparkConfig, SparkSettings } from "./Config/SparkConfig.js"
+export * as Engine from "./Engine/index.js"
 export type { RunEvent } from "./Events/Events.js"
 export type * from "./Events/Results.js"
 export * as Hook from "./Hooks/index.js"
@@ -50,7 +51,6 @@ export type { DataFrameReader } from "./Spark/DataFrameReader.js"
 export type { DataFrameWriter } from "./Spark/DataFrameWriter.js"
 export type { DataStreamWriter } from "./Spark/DataStreamWriter.js"
 export type { Row, SqlParams, WriteMode, WriteResult } from "./Spark/Driver.js"
-export * as Engine from "./Spark/Engine/index.js"
 export * as F from "./Spark/Functions.js"
 export type { LiteralValue } from "./Spark/Literal.js"
 export type { Session } from "./Spark/Session.js"

@@ -11,6 +11,8 @@ const FOLDERS = [
   "Secrets",
   "Resilience",
   "Spark",
+  "Publish",
+  "Engine",
   "Component",
   "Runner",
   "Hooks",

@@ -4,7 +4,7 @@ import * as path from "node:path"
 import type { Effect } from "effect"
 import { attempt } from "../Config/Hocon/Document.js"
 import { type InvalidConfigError, invalid } from "../Config/Problem.js"
-import { exists, filesUnder } from "../Spark/Publish/Files.js"
+import { exists, filesUnder } from "../Publish/Files.js"
 import { packageFolder } from "../version.js"
 
 /** As `sparkwright init`. Gives the files that it made. If any of them is there already, it makes none. */

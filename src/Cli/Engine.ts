@@ -1,9 +1,9 @@
 /** `sparkwright engine` */
 import { Effect } from "effect"
 import * as App from "../App/App.js"
+import * as Control from "../Engine/Control.js"
+import type { Status } from "../Engine/Protocol.js"
 import { count } from "../Hooks/Log.js"
-import * as Control from "../Spark/Engine/Control.js"
-import type { Status } from "../Spark/Engine/Protocol.js"
 import { define, group } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { print, printJson } from "./Output.js"

@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import * as App from "../App/App.js"
 import type { PlannedComponent } from "../Runner/Plan.js"
-import { describe } from "../Spark/Publish/Once.js"
+import { describe } from "../Spark/ExactlyOnce.js"
 import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { exitWith, print, printJson } from "./Output.js"

@@ -1,5 +1,5 @@
 /** What a journal says that each component has done. */
-import { digestOf } from "../Spark/Publish/Once.js"
+import { digestOf } from "../Spark/ExactlyOnce.js"
 import { type Graph, parentsOf } from "./Graph.js"
 import type { ComponentRecord, JournalRecord, WriteRecord } from "./Journal.js"
 

@@ -1,7 +1,7 @@
 /** Before a run reads anything: stops and mends what killed runs left behind. */
 import { Effect } from "effect"
 import type { Driver } from "../Spark/Driver.js"
-import { describe } from "../Spark/Publish/Once.js"
+import { describe } from "../Spark/ExactlyOnce.js"
 import { amend, type SparkError } from "../Spark/SparkError.js"
 import { type Graph, storedIn } from "./Graph.js"
 import type { JournalError } from "./Journal.js"

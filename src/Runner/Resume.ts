@@ -1,7 +1,7 @@
 /** Decides what each component does in a run, given what earlier tries of that run did. Pure. */
 import { Either } from "effect"
 import type { Problem } from "../Config/Problem.js"
-import { describe } from "../Spark/Publish/Once.js"
+import { describe } from "../Spark/ExactlyOnce.js"
 import { type Graph, type Node, parentsOf } from "./Graph.js"
 import type { History } from "./History.js"
 import type { WriteRecord } from "./Journal.js"

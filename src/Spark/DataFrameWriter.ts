@@ -9,9 +9,9 @@ import {
   type WriteSpec,
   type WriteTarget,
 } from "./Driver.js"
+import { writeOnce } from "./ExactlyOnce.js"
 import * as Options from "./Options.js"
 import { serviceLocation } from "./Paths.js"
-import { writeOnce } from "./Publish/Once.js"
 import { refused, type SparkError } from "./SparkError.js"
 
 type Draft = Omit<WriteSpec, "target">

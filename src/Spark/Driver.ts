@@ -2,8 +2,8 @@
 import type { Effect, Scope, Stream } from "effect"
 import type { StructType } from "../Schema/DataType.js"
 import type { Relation } from "./Connect/spark_connect_pb.js"
+import type { Entry, WriteProgress } from "./Ledger.js"
 import type { LiteralValue } from "./Literal.js"
-import type { Entry, WriteProgress } from "./Publish/Ledger.js"
 import type { SparkError } from "./SparkError.js"
 import type { StreamingQuery, StreamSpec } from "./Streaming.js"
 

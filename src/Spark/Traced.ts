@@ -2,7 +2,7 @@
 import { Effect, Stream } from "effect"
 import { redact } from "../Secrets/Redaction.js"
 import type { Driver } from "./Driver.js"
-import { describe } from "./Publish/Once.js"
+import { describe } from "./ExactlyOnce.js"
 
 const options = (attributes: Record<string, unknown> = {}) =>
   ({ kind: "client", captureStackTrace: false, attributes: { "db.system.name": "spark", ...attributes } }) as const

@@ -2,7 +2,7 @@
 
 import type { Layer } from "effect"
 import type { SparkSettings } from "../Config/SparkConfig.js"
-import { sessionLayer } from "../Spark/Engine/Layer.js"
+import { sessionLayer } from "../Engine/Layer.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { SparkSession } from "../Spark/SparkSession.js"
 

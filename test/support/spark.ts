@@ -1,7 +1,7 @@
 /** Sessions on the shared engine. */
 import { Effect, Logger, Schema } from "effect"
+import { call, engineFolder } from "../../src/Engine/KeeperLine.js"
 import { SparkSession } from "../../src/index.js"
-import { call, engineFolder } from "../../src/Spark/Engine/KeeperLine.js"
 
 export const sparkLayer = (settings = {}, options = {}) =>
   SparkSession.layer({ app_name: "Tests", ...settings }, options)

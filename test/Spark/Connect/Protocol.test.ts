@@ -6,8 +6,8 @@ import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt"
 import { Effect } from "effect"
 import { unzipSync } from "fflate"
 import { expect, it } from "vitest"
+import { findSpark } from "../../../src/Engine/FindSpark.js"
 import * as Ours from "../../../src/Spark/Connect/spark_connect_pb.js"
-import { findSpark } from "../../../src/Spark/Engine/FindSpark.js"
 import { folder, ROOT } from "../../support/files.js"
 
 const BIN = path.join(ROOT, "node_modules/.bin")

@@ -1,0 +1,196 @@
+/** Reaches the engine that a `spark` block asks for, and sets up a session on it. */
+import * as fs from "node:fs"
+import * as os from "node:os"
+import * as path from "node:path"
+import { Effect, Either, type Scope } from "effect"
+import type { SparkConfig } from "../Config/SparkConfig.js"
+import { publishing } from "../Publish/Publish.js"
+import * as ConnectDriver from "../Spark/Connect/ConnectDriver.js"
+import * as Connection from "../Spark/Connect/Connection.js"
+import * as ConnectString from "../Spark/Connect/ConnectString.js"
+import { canReattach } from "../Spark/Connect/Execute.js"
+import type { Driver, EngineInfo } from "../Spark/Driver.js"
+import { escapeGlob } from "../Spark/Paths.js"
+import * as Session from "../Spark/Session.js"
+import { refused, type SparkError } from "../Spark/SparkError.js"
+import type { EngineOptions } from "../Spark/SparkSession.js"
+import { findJava } from "./FindJava.js"
+import { findSpark } from "./FindSpark.js"
+import { engineFolder } from "./KeeperLine.js"
+import { lease } from "./Lease.js"
+import { withConnectors } from "./Packages.js"
+import { type Slot, scratchOf } from "./Protocol.js"
+import * as SailCatalog from "./Sail/Catalog.js"
+import * as Sail from "./Sail/SailDriver.js"
+import { prepareSail } from "./SailLaunch.js"
+import { isLocal, type Properties, settingsOf } from "./Settings.js"
+import { sparkLaunch } from "./SparkLaunch.js"
+import { engineError } from "./Tools.js"
+
+const secondsFrom = (variable: string): Effect.Effect<number | undefined, SparkError> => {
+  const text = process.env[variable]
+  if (!text) return Effect.succeed(undefined)
+  return Number(text) >= 0
+    ? Effect.succeed(Number(text))
+    : refused(`${variable} must be a number of seconds, but is "${text}".`)
+}
+
+const sandboxed = ({ folder }: Slot): Properties => ({
+  "spark.sql.catalogImplementation": "in-memory",
+  "spark.sql.warehouse.dir": scratchOf(folder),
+})
+
+/** A tunnel or a container also answers on loopback, so only a test tells whether the server has our files. */
+const seesOurFiles = (driver: Driver): Effect.Effect<boolean> =>
+  Effect.acquireUseRelease(
+    Effect.try(() => fs.mkdtempSync(path.join(os.tmpdir(), "sparkwright-"))),
+    (folder) =>
+      Effect.zipRight(
+        Effect.try(() => fs.writeFileSync(path.join(folder, "probe"), "x")),
+        Effect.filterOrFail(
+          driver.inputFiles(
+            Session.make(driver)
+              .read.format("text")
+              .load(escapeGlob(path.join(folder, "probe"))).relation,
+          ),
+          (files) => files.length > 0,
+        ),
+      ),
+    (folder) => Effect.sync(() => fs.rmSync(folder, { recursive: true, force: true })),
+  ).pipe(Effect.isSuccess)
+
+/** All at once if Spark takes them; otherwise one by one, to name those that it does not. */
+const applySettings = (driver: Driver, settings: Properties): Effect.Effect<void, SparkError> =>
+  Effect.catchAll(driver.setConfig(settings), () =>
+    Effect.forEach(
+      Object.entries(settings),
+      ([key, value]) =>
+        Effect.catchAll(driver.setConfig({ [key]: value }), (error) => {
+          if (
+            /^(CANNOT_MODIFY|_LEGACY_ERROR_TEMP_(1325|3050))/.test(error.errorClass ?? "") ||
+            /^Cannot modify/.test(error.message)
+          ) {
+            return key === "spark.app.name"
+              ? Effect.void
+              : Effect.logWarning(`${key} has no effect: this Spark cannot change it once it runs.`)
+          }
+          return error.reason === "Execution" || error.reason === "Analysis"
+            ? refused(`Spark refuses the setting ${key}: ${error.message}`, error)
+            : error
+        }),
+      { discard: true },
+    ),
+  )
+
+interface Reached {
+  readonly connection: Connection.Connection
+  readonly engine: EngineInfo["engine"] | undefined
+  /** Undefined where only a test can tell. */
+  readonly sharesFiles: boolean | undefined
+}
+
+const reachServer = (
+  text: string,
+  reconnectSeconds: number | undefined,
+): Effect.Effect<Reached, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const endpoint = yield* Either.mapLeft(ConnectString.parse(text), (why) =>
+      refused(`connect_string is not valid: ${why}.`),
+    )
+    // A session that the user names is theirs to close.
+    const connection = yield* Connection.make(endpoint, {
+      reconnectSeconds,
+      keepSession: endpoint.sessionId !== undefined,
+    })
+    if (!canReattach(connection.version)) {
+      yield* Effect.logWarning(
+        `Spark ${connection.version} cannot reattach to a query or confirm its end, so a dropped connection fails it, and a job may outlive Ctrl-C. Use Spark 3.5 or later.`,
+      )
+    }
+    return { connection, engine: undefined, sharesFiles: ConnectString.isLoopback(endpoint.host) ? undefined : false }
+  })
+
+const prepareSpark = (config: SparkConfig, startup: Properties, sandbox: boolean | undefined) =>
+  Effect.gen(function* () {
+    const spark = yield* findSpark
+    const java = yield* findJava(spark)
+    return (slot: Slot) => {
+      const given = {
+        "spark.app.name": config.spark_conf["spark.app.name"] ?? config.app_name,
+        ...startup,
+        ...(sandbox ? sandboxed(slot) : {}),
+      }
+      return Effect.flatMap(
+        Either.mapLeft(withConnectors(given, config.connectors, spark), engineError),
+        (properties) => sparkLaunch(spark, java, properties, slot),
+      )
+    }
+  })
+
+const reachLocal = (
+  config: SparkConfig,
+  startup: Properties,
+  options: EngineOptions,
+  reconnectSeconds: number | undefined,
+): Effect.Effect<Reached, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { engine } = config
+    const { endpoint, gone } = yield* lease({
+      engine: options.sandbox ? `${engine}-sandbox` : engine,
+      startup: engine === "sail" ? [] : [Object.entries(startup).sort(), config.connectors.toSorted()],
+      keepWarmSeconds: options.keepWarmSeconds ?? (yield* secondsFrom("SPARKWRIGHT_KEEP_WARM")) ?? 0,
+      prepare: engine === "sail" ? prepareSail : prepareSpark(config, startup, options.sandbox),
+    })
+    const { HADOOP_CONF_DIR, SPARK_HOME, SPARK_CONF_DIR } = process.env
+    const mayUseHadoop = HADOOP_CONF_DIR || SPARK_HOME || SPARK_CONF_DIR || startup["spark.hadoop.fs.defaultFS"]
+    const isPlain = engine === "sail" || (isLocal(startup["spark.master"] ?? "") && !mayUseHadoop)
+    return {
+      connection: yield* Connection.make(endpoint, { reconnectSeconds, gone }),
+      engine,
+      sharesFiles: isPlain || undefined,
+    }
+  })
+
+/** Sail gives the version of any PySpark beside it, but its plans are its own. */
+const engineBehind = (driver: Driver): Effect.Effect<EngineInfo["engine"], SparkError> =>
+  Effect.map(Session.make(driver).range(0).explain(), (plan) => (plan.includes("RangeExec") ? "sail" : "spark"))
+
+export const open = (
+  config: SparkConfig,
+  given: ReadonlySet<string>,
+  options: EngineOptions,
+): Effect.Effect<Driver, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { startup, session, warnings } = settingsOf(config, given)
+    for (const warning of warnings) yield* Effect.logWarning(warning)
+    const reconnectSeconds = options.reconnectSeconds ?? (yield* secondsFrom("SPARKWRIGHT_RECONNECT_SECONDS"))
+    const localCatalog = config.connect_string === undefined
+    const reached = yield* config.connect_string === undefined
+      ? reachLocal(config, startup, options, reconnectSeconds)
+      : reachServer(config.connect_string, reconnectSeconds)
+
+    const probe = yield* ConnectDriver.make(reached.connection, {
+      engine: "spark",
+      sharesFiles: false,
+      oneMachine: false,
+      localCatalog,
+    })
+    yield* applySettings(probe, session)
+    const engine = reached.engine ?? (yield* engineBehind(probe))
+    const stated = options.sharedFiles ?? { true: true, false: false }[process.env.SPARKWRIGHT_SHARED_FILES ?? ""]
+    const sharesFiles = stated ?? reached.sharesFiles ?? (yield* seesOurFiles(probe))
+    const oneMachine =
+      sharesFiles &&
+      (engine === "sail" || isLocal(startup["spark.master"] ?? (yield* probe.getConfig("spark.master")) ?? ""))
+    const driver = yield* ConnectDriver.make(reached.connection, { engine, sharesFiles, oneMachine, localCatalog })
+    if (engine === "spark") return publishing(driver)
+
+    const sail = Sail.adapt(driver)
+    if (!localCatalog) return publishing(sail)
+    const catalog = SailCatalog.make(
+      sail,
+      options.sandbox ? scratchOf(engineFolder("sail-sandbox")) : path.resolve("spark-warehouse/sail"),
+    )
+    yield* catalog.load
+    return Sail.withCatalog(publishing(sail), catalog)
+  })

@@ -1,0 +1,161 @@
+/**
+ * Sail forgets its tables with each session, so we keep them: a folder for each under `spark-warehouse/sail`, with the
+ * definition inside it. Publishing the folder then changes the rows and the definition in one step.
+ */
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { Effect } from "effect"
+import { entriesOf, fileNameFor, writeWhole } from "../../Disk/Folders.js"
+import { describeTable, query } from "../../Publish/Catalog.js"
+import { onFiles, remove } from "../../Publish/Files.js"
+import * as LocalPath from "../../Publish/LocalPath.js"
+import { writeAside } from "../../Publish/Staging.js"
+import { agree, columnList, quote, type StructType } from "../../Schema/DataType.js"
+import { DataFrame } from "../../Spark/DataFrame.js"
+import { DataFrameReader } from "../../Spark/DataFrameReader.js"
+import type { Driver, WriteRequest, WriteResult } from "../../Spark/Driver.js"
+import { partsOf, quoteParts, quoteText } from "../../Spark/Names.js"
+import { refused, type SparkError } from "../../Spark/SparkError.js"
+import type { Statement } from "../../Spark/SqlText.js"
+
+interface Definition {
+  readonly format: 1
+  readonly name: readonly [database: string, table: string]
+  readonly provider: string
+  readonly schema: StructType
+  readonly partitionBy: ReadonlyArray<string>
+  /** For a table that a SQL command created; ours are where their definition is. */
+  readonly location?: string
+  readonly external?: boolean
+}
+
+const FILE = "_sparkwright_table"
+
+export interface Catalog {
+  /** Tells the session of every table. */
+  readonly load: Effect.Effect<void, SparkError>
+  readonly folderOf: (table: string) => Effect.Effect<string, SparkError>
+  readonly write: (request: WriteRequest, table: string) => Effect.Effect<WriteResult, SparkError>
+  /** Keeps what a SQL command has just created or dropped. */
+  readonly follow: (text: string, statement: Statement) => Effect.Effect<void, SparkError>
+}
+
+export const make = (driver: Driver, root: string): Catalog => {
+  const nameOf = (table: string): Effect.Effect<Definition["name"], SparkError> => {
+    const [name = "", database] = partsOf(table.toLowerCase()).reverse()
+    return database
+      ? Effect.succeed([database, name])
+      : Effect.map(query(driver, "SELECT current_database() AS name"), ([row]) => [String(row?.name), name])
+  }
+  const folderAt = (name: Definition["name"]) => path.join(root, ...name.map(fileNameFor))
+  const read = (folder: string) =>
+    onFiles(folder, (): Definition | undefined => {
+      const definition = fs.existsSync(path.join(folder, FILE))
+        ? JSON.parse(fs.readFileSync(path.join(folder, FILE), "utf8"))
+        : undefined
+      if (definition && definition.format !== 1)
+        throw new Error(`its definition has format ${definition.format}, which needs a newer Sparkwright`)
+      return definition
+    })
+  const save = (folder: string, definition: Definition) =>
+    onFiles(folder, () => {
+      fs.mkdirSync(folder, { recursive: true })
+      writeWhole(path.join(folder, FILE), JSON.stringify(definition), 0o644)
+    })
+  const register = (folder: string) =>
+    Effect.gen(function* () {
+      const definition = yield* read(folder)
+      if (!definition) return
+      const { name, schema, provider, partitionBy, location = folder } = definition
+      const partitions = partitionBy.length > 0 ? ` PARTITIONED BY (${partitionBy.map(quote).join(", ")})` : ""
+      yield* driver.sql(`CREATE DATABASE IF NOT EXISTS ${quote(name[0])}`)
+      yield* driver.sql(`DROP TABLE IF EXISTS ${quoteParts(name)}`)
+      yield* driver.sql(
+        `CREATE TABLE ${quoteParts(name)} (${columnList(schema)}) USING ${quote(provider)}${partitions} LOCATION ${quoteText(`${location}/`)}`,
+      )
+    })
+
+  return {
+    load: Effect.gen(function* () {
+      for (const database of entriesOf(root).map((name) => path.join(root, name))) {
+        // A table that a killed run had moved aside shows only by its staging folder.
+        const names = new Set(entriesOf(database).map((entry) => /^\.(.+)\.sparkwright/.exec(entry)?.[1] ?? entry))
+        for (const name of names)
+          yield* Effect.zipRight(LocalPath.repair(path.join(database, name)), register(path.join(database, name)))
+      }
+    }),
+
+    folderOf: (table) => Effect.map(nameOf(table), folderAt),
+
+    write: (request, table) =>
+      Effect.gen(function* () {
+        const { mode, entry } = request
+        const name = yield* nameOf(table)
+        const folder = folderAt(name)
+        const existing = yield* read(folder)
+        if (mode === "merge" || (request.format ?? "parquet") !== "parquet")
+          return yield* refused("On Sail a table is Parquet, and cannot be merged into. Write Delta to a path.")
+        if (existing?.location && mode !== "ignore")
+          return yield* refused(
+            `On Sail, ${table} was made by a SQL command, and only SQL can write to it. Drop it first.`,
+          )
+        let frame = new DataFrame(driver, request.relation)
+        const keeps = existing && mode.match(/^(append|overwrite_partitions)$/) ? existing : undefined
+        if (keeps) frame = frame.select(...keeps.schema.fields.map((field) => quote(field.name)))
+        const schema = yield* frame.schema
+        if (
+          keeps &&
+          !(
+            agree(schema, keeps.schema) &&
+            (yield* driver.schema(request.relation)).fields.length === schema.fields.length
+          )
+        ) {
+          return yield* refused(`Table ${table} has the columns ${columnList(keeps.schema)}, and the rows have others.`)
+        }
+        const inherited =
+          existing?.partitionBy.filter((column) => schema.fields.some((field) => field.name === column)) ?? []
+        const partitionBy = keeps || request.partitionBy.length === 0 ? inherited : request.partitionBy
+        if (mode === "overwrite_partitions" && partitionBy.length === 0)
+          return yield* refused("overwrite_partitions needs partition_by.")
+        const fields = schema.fields
+          .map((field) => ({ ...field, nullable: true }))
+          .sort((a, b) => partitionBy.indexOf(a.name) - partitionBy.indexOf(b.name))
+        const fill = (staged: string) =>
+          Effect.tap(
+            writeAside(driver, {
+              relation: frame.relation,
+              target: { path: staged },
+              format: "parquet",
+              options: request.options,
+              partitionBy,
+            }),
+            () => save(staged, { format: 1, name, provider: "parquet", schema: { ...schema, fields }, partitionBy }),
+          )
+        return yield* LocalPath.publish({ location: folder, mode, entry, fill, afterwards: register(folder) })
+      }),
+
+    follow: (text, { writes: [target] }) =>
+      Effect.gen(function* () {
+        if (!target || !/\b(create|replace|drop)\s+(external\s+)?table\b/i.test(text)) return
+        const name = yield* nameOf(quoteParts(target.parts))
+        const [folder, table] = [folderAt(name), yield* describeTable(driver, quoteParts(name))]
+        const before = yield* read(folder)
+        const location = table?.location && path.resolve(table.location)
+        if (location === folder || (location && location === before?.location)) return
+        yield* onFiles(folder, () =>
+          [folder, ...(before?.location && !before.external ? [before.location] : [])].forEach(remove),
+        )
+        if (!table || !location) return
+        const schema = yield* new DataFrameReader(driver).table(quoteParts(name)).schema
+        yield* save(folder, {
+          format: 1,
+          name,
+          provider: table.provider,
+          schema,
+          partitionBy: table.partitionBy,
+          location: /^\w+:/.test(table.location ?? "") ? (table.location ?? "") : location,
+          external: table.type === "EXTERNAL",
+        })
+      }),
+  }
+}

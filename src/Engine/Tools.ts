@@ -1,0 +1,60 @@
+/** Finds and runs the programs that an engine needs. */
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { Effect } from "effect"
+import { SparkError } from "../Spark/SparkError.js"
+import * as Tether from "./Tether.js"
+
+export const engineError = (message: string, cause?: unknown): SparkError =>
+  new SparkError({ reason: "Engine", message, cause })
+
+/** File work for an engine, with what it was for in its error. */
+export const tryFiles = <A>(purpose: string, work: () => A): Effect.Effect<A, SparkError> =>
+  Effect.try({ try: work, catch: (cause) => engineError(`Cannot ${purpose}: ${(cause as Error).message}`, cause) })
+
+export const isExecutable = (file: string): boolean => {
+  try {
+    fs.accessSync(file, fs.constants.X_OK)
+    return fs.statSync(file).isFile()
+  } catch {
+    return false
+  }
+}
+
+export const onPath = (name: string): string | undefined =>
+  (process.env.PATH ?? "")
+    .split(path.delimiter)
+    .filter((folder) => folder !== "")
+    .map((folder) => path.resolve(folder, name))
+    .find(isExecutable)
+
+export const python = (): string | undefined => onPath("python3") ?? onPath("python")
+
+export interface Finished {
+  /** How it failed, if it did. */
+  readonly failure: string | undefined
+  readonly stdout: string
+  readonly stderr: string
+}
+
+/** Runs a program to its end. Interruption stops it. */
+export const run = (command: Tether.Command): Effect.Effect<Finished> =>
+  Effect.async((resume) => {
+    const { child, ended, stop } = Tether.start(command)
+    const output = { stdout: "", stderr: "" }
+    for (const name of ["stdout", "stderr"] as const) {
+      child[name]?.setEncoding("utf8").on("data", (text: string) => {
+        output[name] += text
+      })
+    }
+    void ended.then((failure) => resume(Effect.succeed({ failure, ...output })))
+    return Effect.asVoid(Effect.promise(stop))
+  })
+
+export const lastLines = (text: string, count: number): string =>
+  text
+    .trim()
+    .split("\n")
+    .slice(-count)
+    .map((line) => `  ${line}`)
+    .join("\n")

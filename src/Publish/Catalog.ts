@@ -1,0 +1,94 @@
+/** What the catalog says of a table. */
+import { Effect } from "effect"
+import { DataFrame } from "../Spark/DataFrame.js"
+import type { Driver, Row } from "../Spark/Driver.js"
+import { partsOf, quoteParts } from "../Spark/Names.js"
+import type { SparkError } from "../Spark/SparkError.js"
+
+export const SESSION_CATALOG = "spark_catalog"
+
+export const query = (driver: Driver, sql: string): Effect.Effect<Array<Row>, SparkError> =>
+  Effect.flatMap(driver.sql(sql), (relation) => new DataFrame(driver, relation).collect())
+
+/** The catalog, namespace and name. In full, a name can no longer be taken for a temporary view's. */
+export const qualify = (driver: Driver, name: string): Effect.Effect<Array<string>, SparkError> =>
+  Effect.gen(function* () {
+    const parts = partsOf(name)
+    const [first = ""] = parts
+    const isCatalog =
+      parts.length > 2 || (parts.length === 2 && (yield* driver.getConfig(`spark.sql.catalog.${first}`)) !== undefined)
+    if (isCatalog) return parts
+    const [current] = yield* query(driver, "SELECT current_catalog() AS catalog, current_database() AS namespace")
+    return [
+      String(current?.catalog),
+      ...(parts.length === 1 && current?.namespace ? partsOf(String(current.namespace)) : []),
+      ...parts,
+    ]
+  })
+
+/** CREATE TABLE LIKE and RENAME TO know only the session catalog, and refuse its name. */
+export const withoutCatalog = (quoted: string): string => quoteParts(partsOf(quoted).slice(1))
+
+export interface Table {
+  readonly type: string
+  readonly provider: string
+  readonly location: string | undefined
+  readonly partitionBy: ReadonlyArray<string>
+  readonly comment: string | undefined
+  readonly hasStatistics: boolean
+  readonly hasBuckets: boolean
+}
+
+/** Gives `undefined` only if Spark says that the table is not there. */
+export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Table | undefined, SparkError> =>
+  query(driver, `DESCRIBE TABLE EXTENDED ${quoted}`).pipe(
+    Effect.map((rows) => {
+      const lines = rows.map((row) => [String(row.col_name), String(row.data_type)] as const)
+      const section = (title: string) => {
+        const start = lines.findIndex(([name]) => name === title)
+        const rest = start < 0 ? [] : lines.slice(start + 1).filter(([name]) => name !== "# col_name")
+        const end = rest.findIndex(([name]) => name === "" || name.startsWith("# "))
+        return end < 0 ? rest : rest.slice(0, end)
+      }
+      const details = new Map(section("# Detailed Table Information"))
+      return {
+        type: details.get("Type") ?? "",
+        provider: details.get("Provider")?.toLowerCase() ?? "",
+        location: details.get("Location"),
+        partitionBy: section("# Partition Information").map(([name]) => name),
+        comment: details.get("Comment"),
+        hasStatistics: details.has("Statistics"),
+        hasBuckets: details.has("Num Buckets"),
+      }
+    }),
+    Effect.catchIf(
+      (error) => error.reason === "NotFound",
+      () => Effect.succeed(undefined),
+    ),
+  )
+
+/** Those that a user set; the metastore keeps the others itself. */
+export const propertiesOf = (
+  driver: Driver,
+  quoted: string,
+): Effect.Effect<Array<readonly [string, string]>, SparkError> =>
+  Effect.map(query(driver, `SHOW TBLPROPERTIES ${quoted}`), (rows) =>
+    rows
+      .map((row) => [String(row.key), String(row.value)] as const)
+      .filter(
+        ([key]) => !/^(transient_lastDdlTime|last_modified_(by|time)|numFiles|totalSize|spark\.sql\..*)$/.test(key),
+      ),
+  )
+
+export const ensureNamespace = (driver: Driver, parts: ReadonlyArray<string>): Effect.Effect<void, SparkError> =>
+  parts.length < 3
+    ? Effect.void
+    : Effect.asVoid(driver.sql(`CREATE NAMESPACE IF NOT EXISTS ${quoteParts(parts.slice(0, -1))}`)).pipe(
+        // Another component may create it between Spark's look and its own try.
+        Effect.catchIf(
+          (error) =>
+            error.reason === "AlreadyExists" ||
+            error.javaClasses?.some((name) => name.endsWith("AlreadyExistsException")) === true,
+          () => Effect.void,
+        ),
+      )

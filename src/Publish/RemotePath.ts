@@ -1,0 +1,140 @@
+/** Publishes to a path that only the server can reach: a whole staged copy first, then a copy of that to the target. */
+import { randomBytes } from "node:crypto"
+import { Effect } from "effect"
+import { DataFrame } from "../Spark/DataFrame.js"
+import { DataFrameReader } from "../Spark/DataFrameReader.js"
+import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
+import { isRepeatable, outcomeUnknown, send } from "../Spark/ExactlyOnce.js"
+import { escapeGlob } from "../Spark/Paths.js"
+import { amend, refused, SparkError } from "../Spark/SparkError.js"
+import * as Pending from "./Pending.js"
+import * as Staging from "./Staging.js"
+import { reached } from "./Steps.js"
+
+/** Only Spark's own "not found" means absent. Any other error is raised. */
+export const exists = (driver: Driver, location: string): Effect.Effect<boolean, SparkError> =>
+  driver.inputFiles(new DataFrameReader(driver).format("text").load(escapeGlob(location)).relation).pipe(
+    // Sail has no error for a path that is not there.
+    Effect.map((files) => files.length > 0 || driver.info.engine === "spark"),
+    Effect.catchIf(
+      (error) => error.reason === "NotFound",
+      () => Effect.succeed(false),
+    ),
+  )
+
+const stagingFor = (location: string, stagingPath: string | undefined): string | undefined => {
+  const [, parent = "", name] = /^(.*\/)?([^/]+)$/.exec(location) ?? []
+  const own = `_${name}.sparkwright-${randomBytes(6).toString("hex")}/rows`
+  if (stagingPath !== undefined) return `${stagingPath.replace(/\/+$/, "")}/${own}`
+  return name === undefined || parent.endsWith("://") ? undefined : parent + own
+}
+
+const copy = (driver: Driver, location: string, { staged, mode, format, options, partitionBy }: Pending.PathJob) => ({
+  ...Staging.PLAIN,
+  relation: Staging.readStaged(driver, staged).relation,
+  target: { path: location },
+  mode,
+  format,
+  options,
+  partitionBy,
+})
+
+/** Finishes a decided job, or gives up one that is not. */
+export const conclude = (
+  driver: Driver,
+  pending: Pending.Pending,
+  job: Pending.PathJob,
+  location: string,
+): Effect.Effect<void, SparkError> =>
+  Effect.gen(function* () {
+    if (pending.decided) {
+      yield* Effect.mapError(Staging.writeAside(driver, copy(driver, location, job)), (error) =>
+        amend(error, {
+          message: `${error.message}\n${location} may be incomplete. The new data is whole in ${job.staged.location}, and the next run finishes the copy.`,
+        }),
+      )
+      reached("copied")
+      yield* Pending.leaveReceipt(pending)
+      // Emptied rows must never be copied.
+      yield* Pending.save({ ...pending, decided: false })
+    }
+    yield* Staging.empty(driver, job.staged.location)
+    yield* Pending.clear(pending.target)
+  })
+
+/** The caller holds the target, and has concluded any earlier job on it. */
+export const publish = (
+  driver: Driver,
+  request: WriteRequest,
+  location: string,
+  format: string,
+): Effect.Effect<WriteResult, SparkError> =>
+  Effect.gen(function* () {
+    const { mode, options, partitionBy, entry } = request
+    if (entry.earlier?.phase === "sent") return yield* outcomeUnknown(`The ${mode} write to ${location}`)
+    if ((mode === "error" || mode === "ignore") && (yield* exists(driver, location))) {
+      if (mode === "ignore") return { rows_written: 0 }
+      return yield* new SparkError({
+        reason: "AlreadyExists",
+        message: `${location} exists already. Choose the mode overwrite, append or ignore.`,
+      })
+    }
+    const staging = stagingFor(location, request.stagingPath)
+    if (staging === undefined)
+      return yield* refused(`There is no place beside ${location} to stage in. Set the pipeline's staging_path.`)
+    if (staging.startsWith(`${location}/`) && mode === "overwrite")
+      return yield* refused(`staging_path lies inside ${location}, which the overwrite would delete.`)
+
+    const frame = new DataFrame(driver, request.relation)
+    const job: Pending.PathJob = {
+      kind: "path",
+      staged: { location: staging, columns: [], ordered: false },
+      mode,
+      format,
+      options,
+      partitionBy,
+    }
+    const begun: Pending.Pending = {
+      format: 1,
+      id: randomBytes(12).toString("hex"),
+      target: { path: location },
+      decided: false,
+      job,
+    }
+    yield* Pending.save(begun)
+    const giveUp = Effect.ignore(conclude(driver, begun, job, location))
+    reached("staging")
+    const { rows_written, ...staged } = yield* Effect.onError(
+      // Spark deletes a target before it finds that the format cannot take a column or an option, so try those first.
+      Effect.zipRight(
+        Staging.writeAside(driver, {
+          relation: frame.limit(0).relation,
+          target: { path: staging },
+          format,
+          options,
+          partitionBy,
+        }),
+        Staging.stage(frame, staging),
+      ),
+      () => giveUp,
+    )
+    reached("staged")
+    const result = rows_written === undefined ? {} : { rows_written }
+    const ready = { ...job, staged }
+    return yield* Effect.gen(function* () {
+      if (isRepeatable(mode)) {
+        const decided = { ...begun, decided: true, job: ready }
+        yield* entry.record({ phase: "publishing", rows: rows_written, witness: { receipt: begun.id } })
+        yield* Pending.save(decided)
+        reached("publishing")
+        yield* conclude(driver, decided, ready, location)
+        yield* entry.record({ phase: "committed", rows: rows_written })
+        Pending.dropReceipt(begun.id)
+      } else {
+        const write = driver.write({ ...copy(driver, location, ready), entry, stagingPath: undefined })
+        yield* Effect.ensuring(send(entry, Effect.as(write, result)), giveUp)
+      }
+      reached("committed")
+      return result
+    }).pipe(Effect.uninterruptible)
+  })

@@ -1,0 +1,137 @@
+/** The steps that put a staged table in its target's place. Each can be repeated, so any run can finish them. */
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { Effect } from "effect"
+import { quote } from "../Schema/DataType.js"
+import { DataFrameReader } from "../Spark/DataFrameReader.js"
+import type { Driver } from "../Spark/Driver.js"
+import { localPath } from "../Spark/Paths.js"
+import { amend, type SparkError } from "../Spark/SparkError.js"
+import { describeTable, withoutCatalog } from "./Catalog.js"
+import { exists, onFiles, remove } from "./Files.js"
+import * as LocalPath from "./LocalPath.js"
+import { isWitnessed } from "./Moves.js"
+import * as Pending from "./Pending.js"
+import { harmless } from "./Staging.js"
+import { reached } from "./Steps.js"
+
+const OVERWRITE_MODE = "spark.sql.sources.partitionOverwriteMode"
+
+export const insertSql = (
+  driver: Driver,
+  verb: "INTO" | "OVERWRITE",
+  table: string,
+  from: string,
+): Effect.Effect<string, SparkError> =>
+  Effect.map(
+    new DataFrameReader(driver).table(table).columns,
+    (columns) => `INSERT ${verb} TABLE ${table} SELECT ${columns.map(quote).join(", ")} FROM ${from}`,
+  )
+
+/** Spark takes this choice for a table only from the session, so no other statement of the session may run meanwhile. */
+const copyOver = (
+  driver: Driver,
+  alone: Alone,
+  table: string,
+  { from, partitionsOnly }: NonNullable<Pending.TableJob["copy"]>,
+) =>
+  Effect.acquireUseRelease(
+    Effect.tap(driver.getConfig(OVERWRITE_MODE), () =>
+      driver.setConfig({ [OVERWRITE_MODE]: partitionsOnly ? "dynamic" : "static" }),
+    ),
+    () => Effect.flatMap(insertSql(driver, "OVERWRITE", table, from), (sql) => driver.sql(sql)),
+    (before) => Effect.ignore(driver.setConfig({ [OVERWRITE_MODE]: before ?? "static" })),
+  ).pipe(
+    alone,
+    Effect.mapError((error) =>
+      amend(error, {
+        message: `${error.message}\n${table} may be incomplete. The new data is whole in ${from}, and the next run finishes the copy.`,
+      }),
+    ),
+  )
+
+export type Alone = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+
+/** The metastore moves a table's folder before it commits a rename. If the engine died in between, move it back. */
+const mendRename = (driver: Driver, from: string, to: string) =>
+  Effect.gen(function* () {
+    const table = yield* describeTable(driver, from)
+    const folder =
+      driver.info.sharesFiles && table?.type === "MANAGED" && table.location ? localPath(table.location) : undefined
+    const moved = folder?.replace(/[^/]+$/, /`([^`]+)`$/.exec(to)?.[1]?.toLowerCase() ?? "")
+    if (folder && moved) yield* onFiles(folder, () => !exists(folder) && exists(moved) && fs.renameSync(moved, folder))
+    return table !== undefined
+  })
+
+const swapNames = (driver: Driver, table: string, { next, old }: NonNullable<Pending.TableJob["swap"]>) =>
+  Effect.gen(function* () {
+    const rename = (from: string, to: string) =>
+      Effect.tap(driver.sql(`ALTER TABLE ${from} RENAME TO ${withoutCatalog(to)}`), () => reached("renamed"))
+    if (!(yield* mendRename(driver, next, table))) return
+    if (yield* mendRename(driver, table, old)) yield* rename(table, old)
+    yield* Effect.tapError(rename(next, table), (error) =>
+      Effect.logWarning(
+        `${table} could not take its new data (${error.reason}). The old is in ${old} and the new in ${next}; the next run finishes the change.`,
+      ),
+    )
+  })
+
+/** Tells the catalog of files that were moved behind its back. */
+const refresh = (driver: Driver, table: string) =>
+  Effect.gen(function* () {
+    const found = yield* describeTable(driver, table)
+    yield* driver.sql(
+      found?.partitionBy.length ? `MSCK REPAIR TABLE ${table} SYNC PARTITIONS` : `REFRESH TABLE ${table}`,
+    )
+    if (found?.hasStatistics) yield* driver.sql(`ANALYZE TABLE ${table} COMPUTE STATISTICS NOSCAN`)
+  })
+
+export const finish = (
+  driver: Driver,
+  alone: Alone,
+  { table, files, swap, copy }: Pending.TableJob,
+): Effect.Effect<void, SparkError> =>
+  Effect.gen(function* () {
+    if (swap) yield* swapNames(driver, table, swap)
+    if (copy) yield* copyOver(driver, alone, table, copy)
+    if (files) yield* refresh(driver, table)
+  }).pipe(harmless)
+
+export const clean = (
+  driver: Driver,
+  pending: Pending.Pending,
+  job: Pending.TableJob,
+): Effect.Effect<void, SparkError> =>
+  Effect.gen(function* () {
+    // Once its source is dropped, a copy must not be made again.
+    if (pending.decided)
+      yield* Pending.save({
+        ...pending,
+        decided: false,
+        job: { kind: "table", table: job.table, scratch: job.scratch, folders: job.folders },
+      })
+    for (const table of job.scratch) yield* driver.sql(`DROP TABLE IF EXISTS ${table} PURGE`)
+    const left = job.folders.filter((folder) => fs.existsSync(folder))
+    // Some catalogs rename a table without moving its files.
+    const inUse = left.length > 0 ? (yield* describeTable(driver, job.table))?.location : undefined
+    for (const folder of left) if (!inUse?.endsWith(path.basename(folder))) yield* onFiles(folder, () => remove(folder))
+    yield* Pending.clear(pending.target)
+  }).pipe(harmless)
+
+/** Finishes a decided job, or gives up one that is not. */
+export const conclude = (
+  driver: Driver,
+  alone: Alone,
+  pending: Pending.Pending,
+  job: Pending.TableJob,
+): Effect.Effect<void, SparkError> =>
+  Effect.gen(function* () {
+    if (job.files) yield* LocalPath.repair(job.files.location)
+    const witness = job.files?.witness
+    const filesInPlace = !job.files || (witness !== undefined && "file" in witness && isWitnessed(witness))
+    if (pending.decided && filesInPlace) {
+      yield* finish(driver, alone, job)
+      yield* Pending.leaveReceipt(pending)
+    }
+    yield* clean(driver, pending, job)
+  })

@@ -1,0 +1,60 @@
+/** How a write records its progress, so that a retry or a resume does not repeat it. The runner provides this. */
+import { randomUUID } from "node:crypto"
+import { Context, Effect, type Scope } from "effect"
+import type { Relation } from "./Connect/spark_connect_pb.js"
+import type { WriteMode, WriteSpec, WriteTarget } from "./Driver.js"
+import type { SparkError } from "./SparkError.js"
+
+/** What shows, after a crash, that a write is in place: a file that it moved there, or the receipt that it left. */
+export type Witness = { readonly file: string; readonly inode: string } | { readonly receipt: string }
+
+export interface WriteProgress {
+  /**
+   * `publishing`: the last step has begun, and the witness will tell how it ended.
+   * `sent`: it is with the server, and only an answer will tell.
+   * `undone`: it is known to have changed nothing.
+   */
+  readonly phase: "publishing" | "sent" | "undone" | "committed"
+  readonly witness?: Witness | undefined
+  readonly rows?: number | undefined
+}
+
+/** A write or a SQL command, as far as it is the same on each try. */
+export interface Intent {
+  /** Absent for a SQL command. */
+  readonly target?: WriteTarget | undefined
+  readonly mode: WriteMode | "command"
+  /** Whether doing it twice leaves what doing it once does. */
+  readonly repeatable: boolean
+  /** A hash of its plan or text. */
+  readonly digest: string
+}
+
+export interface Entry {
+  /** The same on each try of this write. */
+  readonly id: string
+  /** How far an earlier try came. */
+  readonly earlier: (WriteProgress & { readonly digest: string }) | undefined
+  /** Returns once the record is on disk. */
+  readonly record: (progress: WriteProgress) => Effect.Effect<void, SparkError>
+}
+
+export const unrecorded = (): Entry => ({ id: randomUUID(), earlier: undefined, record: () => Effect.void })
+
+export interface Book {
+  readonly open: (intent: Intent) => Entry
+  /** Sees the rows before they are written, and gives those that may be. */
+  readonly gate: (write: WriteSpec) => Effect.Effect<Relation, SparkError, Scope.Scope>
+  /** A write is in place, from this try or an earlier one. */
+  readonly wrote: (write: WriteSpec, rows: number | undefined) => Effect.Effect<void>
+  readonly stagingPath: string | undefined
+}
+
+export const blank: Book = {
+  open: unrecorded,
+  gate: (write) => Effect.succeed(write.relation),
+  wrote: () => Effect.void,
+  stagingPath: undefined,
+}
+
+export class Ledger extends Context.Reference<Ledger>()("sparkwright/Ledger", { defaultValue: (): Book => blank }) {}
