@@ -12,6 +12,7 @@ const FOLDERS = [
   "Resilience",
   "Spark",
   "Publish",
+  "Formats",
   "Engine",
   "Component",
   "Runner",

@@ -2,7 +2,6 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Either, Schema } from "effect"
-import { Columns } from "../Component/Builtin/Columns.js"
 import { PipelineFile } from "../Config/Coerce.js"
 import { decode } from "../Config/Decode.js"
 import { Name, withDefault } from "../Config/Fields.js"
@@ -10,6 +9,7 @@ import * as Hocon from "../Config/Hocon/Document.js"
 import { at, child, type Value } from "../Config/Hocon/Value.js"
 import type { Origin } from "../Config/Origin.js"
 import { InvalidConfigError, invalid } from "../Config/Problem.js"
+import { Columns } from "../Formats/ReaderSchema.js"
 import type { StructType } from "../Schema/DataType.js"
 
 const Inline = Schema.Array(Schema.Record({ key: Schema.String, value: Schema.Unknown }))

@@ -1,9 +1,9 @@
 /** The rows of a pipeline test as DataFrames, and how they differ from what came out. */
 import { Effect, Schema } from "effect"
-import { csvFields } from "../Component/Csv/Options.js"
-import { readCsv } from "../Component/Csv/Read.js"
-import { ISO, readingOf, shapeOf } from "../Component/Csv/Shapes.js"
 import { child, isScalar, toPlain, type Value } from "../Config/Hocon/Value.js"
+import { csvFields } from "../Formats/Csv/Options.js"
+import { readCsv } from "../Formats/Csv/Read.js"
+import { ISO, readingOf, shapeOf } from "../Formats/Csv/Shapes.js"
 import { quote, type SparkType, type StructType, showNullable } from "../Schema/DataType.js"
 import { col, fn } from "../Spark/Column.js"
 import type { DataFrame } from "../Spark/DataFrame.js"

@@ -1,17 +1,17 @@
 /** Reads any of Spark's formats into a view. */
 import { Effect, Either, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
+import { type CsvOptions, csvFields } from "../../Formats/Csv/Options.js"
+import { readCsv } from "../../Formats/Csv/Read.js"
+import { literalIfExists } from "../../Formats/FileSample.js"
+import { readJson } from "../../Formats/Json/Read.js"
+import { Columns } from "../../Formats/ReaderSchema.js"
 import type { DataFrame } from "../../Spark/DataFrame.js"
 import * as Options from "../../Spark/Options.js"
 import type { Session } from "../../Spark/Session.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { type CsvOptions, csvFields } from "../Csv/Options.js"
-import { readCsv } from "../Csv/Read.js"
-import { literalIfExists } from "../Heads.js"
-import { readJson } from "../Json.js"
-import { Columns } from "./Columns.js"
 import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
 
 const Fields = Schema.Struct({ ...placeFields, schema: Schema.optional(Columns), output_view: Name })

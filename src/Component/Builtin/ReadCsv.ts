@@ -1,10 +1,10 @@
 /** Reads CSV files into a view. */
 import { Effect, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
+import { csvFields } from "../../Formats/Csv/Options.js"
+import { readCsv } from "../../Formats/Csv/Read.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { csvFields } from "../Csv/Options.js"
-import { readCsv } from "../Csv/Read.js"
 
 export const ReadCsv = Component.make({
   name: "ReadCsv",

@@ -1,12 +1,12 @@
 /** Reads a stream into a view. */
 import { Effect, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
+import { Columns } from "../../Formats/ReaderSchema.js"
 import { showNullable } from "../../Schema/DataType.js"
 import { col, fn } from "../../Spark/Column.js"
 import * as Options from "../../Spark/Options.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { Columns } from "./Columns.js"
 import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
 
 /** Spark would start at the end of a topic, and pass over a corrupt record. */

@@ -1,8 +1,8 @@
 /** Writes a view as CSV. */
 import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
+import { Delimiter } from "../../Formats/Csv/Options.js"
 import * as Component from "../Component.js"
-import { Delimiter } from "../Csv/Options.js"
 import { sinkBasics, sinkFields, writerOf } from "./Sink.js"
 
 export const WriteCsv = Component.make({

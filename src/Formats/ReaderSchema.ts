@@ -1,8 +1,8 @@
 /** The `schema` key of a reader. */
 import { ParseResult, Schema } from "effect"
-import type { StructType } from "../../Schema/DataType.js"
-import * as SchemaDefinition from "../../Schema/SchemaDefinition.js"
-import { toStruct } from "../../Spark/SchemaInput.js"
+import type { StructType } from "../Schema/DataType.js"
+import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
+import { toStruct } from "../Spark/SchemaInput.js"
 
 const Struct = Schema.declare((value): value is StructType => typeof value === "object")
 

@@ -1,7 +1,7 @@
 /** What a user can say about a CSV file instead of having it detected. */
 import { Schema } from "effect"
 import { Name, wholeFrom, withDefault } from "../../Config/Fields.js"
-import { Columns } from "../Builtin/Columns.js"
+import { Columns } from "../ReaderSchema.js"
 
 const Character = Schema.String.pipe(Schema.filter((text) => text.length === 1, { description: "one character" }))
 

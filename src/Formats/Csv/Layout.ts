@@ -1,7 +1,7 @@
 /** Works out from the head of a CSV file how it is written, and where its table starts. */
 import { isAscii } from "node:buffer"
 import { refused } from "../../Spark/SparkError.js"
-import { decodeText, doubtEncoding, encodingOf, type Head } from "../Heads.js"
+import { decodeText, doubtEncoding, encodingOf, type Head } from "../FileSample.js"
 import type { CsvOptions } from "./Options.js"
 import { type CsvRecord, isFilled, parseRecords, type Syntax, widthOf } from "./Records.js"
 import { shapeOf } from "./Shapes.js"

@@ -1,15 +1,15 @@
 /** Reads JSON, whether each line is a value or the file is one array. */
 import { Effect, Either } from "effect"
-import { type StructType, showNullable } from "../Schema/DataType.js"
-import { col, fn } from "../Spark/Column.js"
-import { ParseFormat } from "../Spark/Connect/spark_connect_pb.js"
-import { DataFrame } from "../Spark/DataFrame.js"
-import * as Options from "../Spark/Options.js"
-import { escapeGlob } from "../Spark/Paths.js"
-import * as Relation from "../Spark/Relation.js"
-import type { Session } from "../Spark/Session.js"
-import { refused, type SparkError } from "../Spark/SparkError.js"
-import { allowEncoding, decodeText, doubtEncoding, encodingOf, type Head, headsOf } from "./Heads.js"
+import { type StructType, showNullable } from "../../Schema/DataType.js"
+import { col, fn } from "../../Spark/Column.js"
+import { ParseFormat } from "../../Spark/Connect/spark_connect_pb.js"
+import { DataFrame } from "../../Spark/DataFrame.js"
+import * as Options from "../../Spark/Options.js"
+import { escapeGlob } from "../../Spark/Paths.js"
+import * as Relation from "../../Spark/Relation.js"
+import type { Session } from "../../Spark/Session.js"
+import { refused, type SparkError } from "../../Spark/SparkError.js"
+import { allowEncoding, decodeText, doubtEncoding, encodingOf, type Head, headsOf } from "../FileSample.js"
 
 interface Form {
   readonly encoding: string
