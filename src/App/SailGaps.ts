@@ -1,8 +1,8 @@
 /** What a pipeline asks for that Sail is known to lack. */
 import type { Problem } from "../Config/Problem.js"
 import { gapIn, NO_STREAMING } from "../Engine/Sail/Gaps.js"
-import type { Graph } from "../Runner/Graph.js"
-import { placeOf } from "../Runner/Step.js"
+import type { Graph } from "../Runner/Graph/Graph.js"
+import { placeOf } from "../Runner/Graph/Step.js"
 
 export const sailProblems = (graph: Graph): Array<Problem> =>
   graph.flatMap(({ step }) => {

@@ -2,7 +2,7 @@
 import { Options } from "@effect/cli"
 import { Effect } from "effect"
 import * as App from "../App/App.js"
-import * as Diagram from "../Runner/Diagram.js"
+import * as Diagram from "../Runner/Graph/Diagram.js"
 import { define } from "./Define.js"
 import * as Flags from "./Flags.js"
 import { print, printJson } from "./Output.js"

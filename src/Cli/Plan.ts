@@ -1,7 +1,7 @@
 /** `sparkwright plan` */
 import { Effect } from "effect"
 import * as App from "../App/App.js"
-import type { PlannedComponent } from "../Runner/Plan.js"
+import type { PlannedComponent } from "../Runner/Plan/Plan.js"
 import { describe } from "../Spark/ExactlyOnce.js"
 import { define } from "./Define.js"
 import * as Flags from "./Flags.js"

@@ -12,13 +12,13 @@ import { Observer } from "../Spark/Observer.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
-import { viewName } from "./Accesses.js"
 import * as Describe from "./Describe.js"
-import { type Node, parentsOf } from "./Graph.js"
-import { pastOf } from "./History.js"
+import { viewName } from "./Graph/Accesses.js"
+import { type Node, parentsOf } from "./Graph/Graph.js"
+import { storedOf, viewsOf } from "./Graph/Step.js"
+import { pastOf } from "./Journal/History.js"
 import { inputContracts, inspect } from "./Outputs.js"
 import type { Run } from "./Run.js"
-import { storedOf, viewsOf } from "./Step.js"
 
 /** What the tries of a component have done so far. */
 export interface Tally {

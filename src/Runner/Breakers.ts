@@ -5,7 +5,7 @@ import { Context, Effect, Layer, Option, Schema, Scope } from "effect"
 import { lock, tryLock } from "../Disk/FileLock.js"
 import { fileNameFor, stateFolder, writeWhole } from "../Disk/Folders.js"
 import { CLOSED, memoryStore, type State, type Store } from "../Resilience/CircuitBreaker.js"
-import type { Step } from "./Step.js"
+import type { Step } from "./Graph/Step.js"
 
 type StoreOf = (pipeline: string, step: Step, slots: number) => Store
 

@@ -8,7 +8,7 @@ import type { ErrorSummary } from "../Events/Results.js"
 import { causeChain } from "../Resilience/Advice.js"
 import { redact, redactLine } from "../Secrets/Redaction.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { placeOf, type Step } from "./Step.js"
+import { placeOf, type Step } from "./Graph/Step.js"
 
 const scalarsIn = (value: Value | undefined): Array<Scalar> => {
   if (!value || isScalar(value)) return value ? [value] : []

@@ -11,8 +11,8 @@ import { digestOf, writeOnce } from "../Spark/ExactlyOnce.js"
 import { type Book, Ledger } from "../Spark/Ledger.js"
 import type { Session } from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import type { Node } from "./Graph.js"
-import { isSingle, quarantineOf, type Step } from "./Step.js"
+import type { Node } from "./Graph/Graph.js"
+import { isSingle, quarantineOf, type Step } from "./Graph/Step.js"
 
 export type Rejection = SchemaContractError | DataCheckError | SparkError
 

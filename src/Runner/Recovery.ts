@@ -3,8 +3,8 @@ import { Effect } from "effect"
 import type { Driver } from "../Spark/Driver.js"
 import { describe } from "../Spark/ExactlyOnce.js"
 import { amend, type SparkError } from "../Spark/SparkError.js"
-import { type Graph, storedIn } from "./Graph.js"
-import type { JournalError } from "./Journal.js"
+import { type Graph, storedIn } from "./Graph/Graph.js"
+import type { JournalError } from "./Journal/Journal.js"
 import type { Run } from "./Run.js"
 
 export const recover = (

@@ -1,9 +1,9 @@
 /** What the components of one run share. */
 import type { Effect } from "effect"
 import type { Payload } from "../Events/Events.js"
-import type { History } from "./History.js"
-import type { JournalError, JournalRecord } from "./Journal.js"
-import type { Settings } from "./Pipeline.js"
+import type { Settings } from "./Graph/Pipeline.js"
+import type { History } from "./Journal/History.js"
+import type { JournalError, JournalRecord } from "./Journal/Journal.js"
 
 export interface Run {
   readonly pipelineName: string

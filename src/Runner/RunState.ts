@@ -1,8 +1,8 @@
 /** Where journals and circuit breakers are kept. Without one of these Layers, a run cannot be resumed. */
 import { Effect, Layer } from "effect"
 import * as Breakers from "./Breakers.js"
-import { Journal, type JournalError, layerMemory as memoryJournal, type RunSummary } from "./Journal.js"
-import * as JournalFiles from "./JournalFiles.js"
+import { Journal, type JournalError, layerMemory as memoryJournal, type RunSummary } from "./Journal/Journal.js"
+import * as JournalFiles from "./Journal/JournalFiles.js"
 
 export type { RunSummary }
 

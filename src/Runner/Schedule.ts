@@ -1,6 +1,6 @@
 /** Folds a graph into one Effect: a node starts when its own parents have ended and a slot is free. */
 import { Effect, Exit, Fiber, Queue } from "effect"
-import { childrenOf, type Graph, type Node } from "./Graph.js"
+import { childrenOf, type Graph, type Node } from "./Graph/Graph.js"
 
 export type Outcome = "ok" | "failed"
 

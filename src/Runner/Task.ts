@@ -7,8 +7,8 @@ import * as Retry from "../Resilience/Retry.js"
 import { attempt, type Tally } from "./Attempt.js"
 import { Breakers } from "./Breakers.js"
 import { summarize } from "./Failure.js"
-import type { Node } from "./Graph.js"
-import { pastOf } from "./History.js"
+import type { Node } from "./Graph/Graph.js"
+import { pastOf } from "./Journal/History.js"
 import type { Run } from "./Run.js"
 
 export interface Surroundings {

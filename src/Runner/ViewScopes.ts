@@ -1,6 +1,6 @@
 /** Keeps a cached or checked view's rows until its last reader has ended. */
 import { Effect, ExecutionStrategy, Exit, Scope } from "effect"
-import { childrenOf, type Graph, type Node, parentsOf } from "./Graph.js"
+import { childrenOf, type Graph, type Node, parentsOf } from "./Graph/Graph.js"
 
 export interface ViewScopes {
   readonly of: (node: Node) => Effect.Effect<Scope.Scope>

@@ -1,6 +1,6 @@
 /** A driver whose writes go nowhere real, for pipeline tests and for comparing engines. */
 import { Effect, Stream } from "effect"
-import { StandIns } from "../Runner/StandIns.js"
+import { StandIns } from "../Runner/Plan/StandIns.js"
 import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { DataFrameReader } from "../Spark/DataFrameReader.js"

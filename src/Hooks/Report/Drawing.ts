@@ -1,7 +1,7 @@
 /** The graph of a run as SVG. */
 import { graphlib, layout } from "@dagrejs/dagre"
 import type { ComponentResult } from "../../Events/Results.js"
-import type { Diagram } from "../../Runner/Diagram.js"
+import type { Diagram } from "../../Runner/Graph/Diagram.js"
 import { duration } from "../Log.js"
 import { type Html, html } from "./Html.js"
 

@@ -1,8 +1,8 @@
 /** A run as one HTML page that needs nothing else and runs no script. */
 import type { Dataset, RunEvent } from "../../Events/Events.js"
 import type { ComponentResult } from "../../Events/Results.js"
-import * as Diagram from "../../Runner/Diagram.js"
-import type { Graph, Node } from "../../Runner/Graph.js"
+import * as Diagram from "../../Runner/Graph/Diagram.js"
+import type { Graph, Node } from "../../Runner/Graph/Graph.js"
 import { show } from "../../Schema/DataType.js"
 import { count, duration } from "../Log.js"
 import { drawing, MARKS } from "./Drawing.js"

@@ -4,7 +4,7 @@ import * as path from "node:path"
 import { Effect, Layer } from "effect"
 import { writeWhole } from "../../Disk/Folders.js"
 import * as Events from "../../Events/Events.js"
-import type { Graph } from "../../Runner/Graph.js"
+import type { Graph } from "../../Runner/Graph/Graph.js"
 import { page, type Story } from "./Page.js"
 
 export const layer = (file: string, graph: Graph): Layer.Layer<never> =>

@@ -1,6 +1,6 @@
 /** What a journal says that each component has done. */
-import { digestOf } from "../Spark/ExactlyOnce.js"
-import { type Graph, parentsOf } from "./Graph.js"
+import { digestOf } from "../../Spark/ExactlyOnce.js"
+import { type Graph, parentsOf } from "../Graph/Graph.js"
 import type { ComponentRecord, JournalRecord, WriteRecord } from "./Journal.js"
 
 export interface Past {

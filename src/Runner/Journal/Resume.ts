@@ -1,12 +1,12 @@
 /** Decides what each component does in a run, given what earlier tries of that run did. Pure. */
 import { Either } from "effect"
-import type { Problem } from "../Config/Problem.js"
-import { describe } from "../Spark/ExactlyOnce.js"
-import { type Graph, type Node, parentsOf } from "./Graph.js"
+import type { Problem } from "../../Config/Problem.js"
+import { describe } from "../../Spark/ExactlyOnce.js"
+import { type Graph, type Node, parentsOf } from "../Graph/Graph.js"
+import { viewsNeeded } from "../Graph/Selection.js"
+import { placeOf, storedOf, viewsOf } from "../Graph/Step.js"
 import type { History } from "./History.js"
 import type { WriteRecord } from "./Journal.js"
-import { viewsNeeded } from "./Selection.js"
-import { placeOf, storedOf, viewsOf } from "./Step.js"
 
 export type Decision =
   /** With `afresh`, what it wrote before is written again. */

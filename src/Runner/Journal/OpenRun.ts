@@ -1,7 +1,7 @@
 /** Opens the journal of a new run, or of the one that is resumed. */
 import { randomBytes } from "node:crypto"
 import { Effect, type Scope } from "effect"
-import { didYouMean } from "../Config/NearMatch.js"
+import { didYouMean } from "../../Config/NearMatch.js"
 import { Journal, JournalError, type OpenJournal } from "./Journal.js"
 
 export interface Options {

@@ -1,12 +1,12 @@
 /** Rows that stand in for tables and paths, so that a pipeline can read back what it has not really written. */
 import { Effect } from "effect"
-import type { StructType } from "../Schema/DataType.js"
-import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
-import type { Driver, WriteTarget } from "../Spark/Driver.js"
-import { partsOf, showParts } from "../Spark/Names.js"
-import { canonical } from "../Spark/Paths.js"
-import type { SparkError } from "../Spark/SparkError.js"
-import * as SqlText from "../Spark/SqlText.js"
+import type { StructType } from "../../Schema/DataType.js"
+import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
+import type { Driver, WriteTarget } from "../../Spark/Driver.js"
+import { partsOf, showParts } from "../../Spark/Names.js"
+import { canonical } from "../../Spark/Paths.js"
+import type { SparkError } from "../../Spark/SparkError.js"
+import * as SqlText from "../../Spark/SqlText.js"
 
 export interface StandIn {
   readonly relation: Plan

@@ -1,7 +1,7 @@
 /** Which earlier components touch the same view, table or path as a later one. */
-import type { Resource } from "../Component/Component.js"
-import { partsOf } from "../Spark/Names.js"
-import { canonical } from "../Spark/Paths.js"
+import type { Resource } from "../../Component/Component.js"
+import { partsOf } from "../../Spark/Names.js"
+import { canonical } from "../../Spark/Paths.js"
 
 /** Two resources may be the same data if the key of one starts with the key of the other. */
 export type Key = ReadonlyArray<string>

@@ -11,13 +11,13 @@ import {
   SparkSession,
   SqlTransform,
   WriteTable,
-} from "../../src/index.js"
-import { fingerprints, note } from "../../src/Runner/History.js"
-import { decide } from "../../src/Runner/Resume.js"
-import { validate } from "../../src/Runner/Validate.js"
-import { MockSpark } from "../../src/Testing/index.js"
-import { unique } from "../support/files.js"
-import { quiet } from "../support/spark.js"
+} from "../../../src/index.js"
+import { validate } from "../../../src/Runner/Graph/Validate.js"
+import { fingerprints, note } from "../../../src/Runner/Journal/History.js"
+import { decide } from "../../../src/Runner/Journal/Resume.js"
+import { MockSpark } from "../../../src/Testing/index.js"
+import { unique } from "../../support/files.js"
+import { quiet } from "../../support/spark.js"
 
 const view = (name, sql) => Pipeline.add(name, SqlTransform, { sql, output_view: name })
 const sink = (name, input_view, mode, options) =>

@@ -1,12 +1,12 @@
 /** A component in its place in a pipeline: its decoded config, its policy, and what it declares. */
 import { Either, Schema } from "effect"
-import type * as Component from "../Component/Component.js"
-import { messageOf } from "../Component/Errors.js"
-import type { InputSchema, StepPolicy } from "../Config/ComponentConfig.js"
-import { originAt, type Value } from "../Config/Hocon/Value.js"
-import type { Origin } from "../Config/Origin.js"
-import type { Problem } from "../Config/Problem.js"
-import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
+import type * as Component from "../../Component/Component.js"
+import { messageOf } from "../../Component/Errors.js"
+import type { InputSchema, StepPolicy } from "../../Config/ComponentConfig.js"
+import { originAt, type Value } from "../../Config/Hocon/Value.js"
+import type { Origin } from "../../Config/Origin.js"
+import type { Problem } from "../../Config/Problem.js"
+import * as SchemaDefinition from "../../Schema/SchemaDefinition.js"
 
 export interface Step {
   readonly name: string

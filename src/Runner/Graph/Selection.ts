@@ -1,9 +1,9 @@
 /** Parts of a graph: those that a selector names, and the views that they need. */
 import { Either } from "effect"
-import { didYouMean } from "../Config/NearMatch.js"
-import type { Problem } from "../Config/Problem.js"
+import { didYouMean } from "../../Config/NearMatch.js"
+import type { Problem } from "../../Config/Problem.js"
+import { closure } from "./Algorithms.js"
 import { asView, childrenOf, type EdgeKind, type Graph, type Node, parentsOf } from "./Graph.js"
-import { closure } from "./Order.js"
 import { viewsOf } from "./Step.js"
 
 const FLOW: ReadonlyArray<EdgeKind> = ["depends_on", "view", "data"]

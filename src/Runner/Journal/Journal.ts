@@ -1,7 +1,7 @@
 /** The record of a run, from which it can be resumed. */
 import { Context, Data, Effect, Layer, type Scope } from "effect"
-import type { ComponentStatus, PipelineStatus } from "../Events/Results.js"
-import type { Intent, WriteProgress } from "../Spark/Ledger.js"
+import type { ComponentStatus, PipelineStatus } from "../../Events/Results.js"
+import type { Intent, WriteProgress } from "../../Spark/Ledger.js"
 
 export const FORMAT = 1
 

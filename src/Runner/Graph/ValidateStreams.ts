@@ -1,5 +1,5 @@
 /** The rules that streams add to a pipeline. */
-import type { Problem } from "../Config/Problem.js"
+import type { Problem } from "../../Config/Problem.js"
 import { type Graph, type Node, parentsOf } from "./Graph.js"
 import type { Settings } from "./Pipeline.js"
 import { isEndless, isSingle, placeOf, type Step } from "./Step.js"

@@ -1,6 +1,6 @@
 /** A pipeline's graph as plain data, and drawn as text, Mermaid or DOT. */
-import type { Resource } from "../Component/Component.js"
-import { redactValue } from "../Secrets/Redaction.js"
+import type { Resource } from "../../Component/Component.js"
+import { redactValue } from "../../Secrets/Redaction.js"
 import type { Graph, Node } from "./Graph.js"
 import { targetsOf, viewsOf } from "./Step.js"
 

@@ -1,9 +1,9 @@
 /** The order of a pipeline: `depends_on`, and what follows from the data that components declare. */
-import type { Resource } from "../Component/Component.js"
-import { readyOrder } from "../Config/Dependencies.js"
-import { partsOf } from "../Spark/Names.js"
+import type { Resource } from "../../Component/Component.js"
+import { readyOrder } from "../../Config/Dependencies.js"
+import { partsOf } from "../../Spark/Names.js"
 import { Accesses, type Key, keyOf, viewName } from "./Accesses.js"
-import { invert, parentsFirst, stronglyConnected } from "./Order.js"
+import { invert, parentsFirst, stronglyConnected } from "./Algorithms.js"
 import { isEndless, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
 
 /**

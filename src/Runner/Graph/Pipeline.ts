@@ -1,12 +1,12 @@
 /** Pipelines as values. The type collects the components' names and the services that they need. */
 import { Either, Pipeable, Schema, type Types } from "effect"
-import type { Component, Contract } from "../Component/Component.js"
-import { messageOf } from "../Component/Errors.js"
-import { StepPolicy } from "../Config/ComponentConfig.js"
-import { decodePlain } from "../Config/Decode.js"
-import { Name } from "../Config/Fields.js"
-import { pipelineOptions } from "../Config/Inspect.js"
-import type { Problem } from "../Config/Problem.js"
+import type { Component, Contract } from "../../Component/Component.js"
+import { messageOf } from "../../Component/Errors.js"
+import { StepPolicy } from "../../Config/ComponentConfig.js"
+import { decodePlain } from "../../Config/Decode.js"
+import { Name } from "../../Config/Fields.js"
+import { pipelineOptions } from "../../Config/Inspect.js"
+import type { Problem } from "../../Config/Problem.js"
 import * as Step from "./Step.js"
 
 const Settings = Schema.Struct({ version: Schema.optional(Name), ...pipelineOptions })

@@ -1,8 +1,8 @@
 import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
-import { Pipeline, ReadCsv, ReadTable, Runner, SqlTransform, WriteCsv, WriteTable } from "../../src/index.js"
-import { validate } from "../../src/Runner/Validate.js"
-import { pipelineOf } from "../support/steps.js"
+import { Pipeline, ReadCsv, ReadTable, Runner, SqlTransform, WriteCsv, WriteTable } from "../../../src/index.js"
+import { validate } from "../../../src/Runner/Graph/Validate.js"
+import { pipelineOf } from "../../support/steps.js"
 
 const edges = (pipeline, options) => {
   const { graph, problems } = validate(pipeline, options)

@@ -2,9 +2,9 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Layer } from "effect"
-import { isHeld, tryLock } from "../Disk/FileLock.js"
-import { entriesOf, fileNameFor, stateDir, stateFolder } from "../Disk/Folders.js"
-import { redactValue } from "../Secrets/Redaction.js"
+import { isHeld, tryLock } from "../../Disk/FileLock.js"
+import { entriesOf, fileNameFor, stateDir, stateFolder } from "../../Disk/Folders.js"
+import { redactValue } from "../../Secrets/Redaction.js"
 import { FORMAT, Journal, JournalError, type JournalRecord, newestFirst, type Store, summaryOf } from "./Journal.js"
 
 /** For each pipeline. An unfinished run is spared while it is recent, as someone may yet resume it. */
