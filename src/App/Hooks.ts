@@ -9,7 +9,7 @@ import type { Problem } from "../Config/Problem.js"
 import * as Audit from "../Hooks/Audit.js"
 import * as Hook from "../Hooks/Hook.js"
 import * as Lineage from "../Hooks/Lineage.js"
-import { blockOf, loadingProblem, unlessAboutSecrets } from "./Blocks.js"
+import { blockOf, loadingProblem, unlessAboutSecrets } from "./ConfigBlock.js"
 
 const EXPECTED = {
   what: "a hook made with Hook.make, or a Layer",

@@ -16,7 +16,7 @@ import { redactLine, registerWithin } from "../Secrets/Redaction.js"
 import { isReference } from "../Secrets/Secrets.js"
 import * as ConnectString from "../Spark/Connect/ConnectString.js"
 import { type Connector, connectorsIn } from "../Spark/Connectors.js"
-import { blockOf, loadingProblem, unlessAboutSecrets } from "./Blocks.js"
+import { blockOf, loadingProblem, unlessAboutSecrets } from "./ConfigBlock.js"
 import { loadCustom } from "./Hooks.js"
 
 export interface Loaded {

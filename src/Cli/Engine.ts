@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import * as App from "../App/App.js"
 import * as Control from "../Engine/Control.js"
-import type { Status } from "../Engine/Protocol.js"
+import type { Status } from "../Engine/KeeperProtocol.js"
 import { count } from "../Hooks/Log.js"
 import { define, group } from "./Define.js"
 import * as Flags from "./Flags.js"

@@ -11,6 +11,6 @@ export const help = (): Record<string, string> => ({ ...helpPages(sparkwright), 
 
 /** The build calls this, so that the saved bytecode covers what a run loads later. */
 export const loadClient = (): Promise<unknown> =>
-  Promise.all([import("../Engine/Open.js"), import("../Spark/Connect/Arrow.js")])
+  Promise.all([import("../Engine/OpenDriver.js"), import("../Spark/Connect/Arrow.js")])
 
 export const start = (name: string): void => main(name === "ppf-run" ? ppfRun : sparkwright)

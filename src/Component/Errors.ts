@@ -1,7 +1,7 @@
 /** The ways in which a component fails. */
 import { Data, Predicate } from "effect"
 import type { CheckResult } from "../Events/Results.js"
-import { type Advice, AdviceId } from "../Resilience/Advice.js"
+import { type Advice, AdviceId } from "../Resilience/RetryAdvice.js"
 
 export const messageOf = (error: unknown): string => {
   if (Predicate.hasProperty(error, "message") && typeof error.message === "string" && error.message !== "")

@@ -1,8 +1,8 @@
 /** Reads a HOCON value as the type that a Schema asks for, wherever that has one meaning. */
 import * as path from "node:path"
 import { SchemaAST as AST, BigDecimal, Option, Schema } from "effect"
-import { formsOf, itemOf, propertyOf } from "../Schema/Forms.js"
 import { declaredClass } from "../Schema/FromEffectSchema.js"
+import { formsOf, itemOf, propertyOf } from "../Schema/InputForms.js"
 import { flatten, isScalar, type List, type Obj, type Scalar, toPlain, type Value } from "./Hocon/Value.js"
 
 const ReadingId = Symbol.for("sparkwright/Reading")

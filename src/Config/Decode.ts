@@ -1,6 +1,6 @@
 /** Decodes config through a Schema, and words each mistake with its place. */
 import { SchemaAST as AST, Either, Option, ParseResult, Predicate, type Schema } from "effect"
-import { formsOf, itemOf, propertyOf } from "../Schema/Forms.js"
+import { formsOf, itemOf, propertyOf } from "../Schema/InputForms.js"
 import { align, coerce, literalsOf } from "./Coerce.js"
 import { child, type Value } from "./Hocon/Value.js"
 import { didYouMean, nearMatch } from "./NearMatch.js"

@@ -1,6 +1,6 @@
 /** Builds a document from environment variables such as `PPF_SPARK__APP_NAME` or `PPF_SPARK_APP_NAME`. */
 import { SchemaAST as AST } from "effect"
-import { formsOf, itemOf } from "../Schema/Forms.js"
+import { formsOf, itemOf } from "../Schema/InputForms.js"
 import type { Document } from "./Hocon/Document.js"
 import { makeContext } from "./Hocon/Includes.js"
 import { parseSetting } from "./Hocon/Overrides.js"

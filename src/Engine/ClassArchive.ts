@@ -6,7 +6,7 @@ import { createHash } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { cacheDir } from "../Disk/Folders.js"
-import * as Tether from "./Tether.js"
+import * as Tether from "./ChildProcess.js"
 
 export interface Recipe {
   readonly archive: string

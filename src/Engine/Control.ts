@@ -1,7 +1,7 @@
 /** Looks at and stops the working directory's local engines. */
 import { Effect } from "effect"
-import { call, engineFolder } from "./KeeperLine.js"
-import type { Status } from "./Protocol.js"
+import { call, engineFolder } from "./KeeperClient.js"
+import type { Status } from "./KeeperProtocol.js"
 
 const ENGINES = ["spark", "sail", "spark-sandbox", "sail-sandbox"]
 

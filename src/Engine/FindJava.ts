@@ -4,9 +4,9 @@ import * as path from "node:path"
 import { Effect } from "effect"
 import { entriesOf } from "../Disk/Folders.js"
 import type { SparkError } from "../Spark/SparkError.js"
+import { engineError, isExecutable, onPath, run } from "./Executables.js"
 import type { SparkHome } from "./FindSpark.js"
 import { install, type Package } from "./Install.js"
-import { engineError, isExecutable, onPath, run } from "./Tools.js"
 
 export interface Java {
   readonly home: string

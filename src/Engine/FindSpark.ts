@@ -5,8 +5,8 @@ import { Effect } from "effect"
 import { entriesOf } from "../Disk/Folders.js"
 import { usualBuild } from "../Spark/Connectors.js"
 import type { SparkError } from "../Spark/SparkError.js"
+import { engineError, onPath, python, run } from "./Executables.js"
 import { install, type Package } from "./Install.js"
-import { engineError, onPath, python, run } from "./Tools.js"
 
 export interface SparkHome {
   readonly home: string

@@ -6,7 +6,7 @@ import { lock } from "../Disk/FileLock.js"
 import { cacheDir, entriesOf } from "../Disk/Folders.js"
 import { onRealTime } from "../RealTime.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { engineError, lastLines, onPath, python, run, tryFiles } from "./Tools.js"
+import { engineError, lastLines, onPath, python, run, tryFiles } from "./Executables.js"
 
 export interface Package {
   /** What it is to the user, such as "Apache Spark 4.1.4". */

@@ -6,6 +6,7 @@ import { createInterface } from "node:readline"
 import { setTimeout as sleep } from "node:timers/promises"
 import { writeWhole } from "../Disk/Folders.js"
 import { redact, register } from "../Secrets/Redaction.js"
+import * as Tether from "./ChildProcess.js"
 import * as ClassArchive from "./ClassArchive.js"
 import {
   logFile,
@@ -17,8 +18,7 @@ import {
   scratchOf,
   send,
   stateFile,
-} from "./Protocol.js"
-import * as Tether from "./Tether.js"
+} from "./KeeperProtocol.js"
 
 /** The run that started us leases at once, unless it was killed in between. */
 const FIRST_LEASE_SECONDS = 10
@@ -112,7 +112,7 @@ const endLease = (socket: net.Socket, abandoned: boolean): void => {
   }
   if (!chores.abandonedSession && !chores.forgetAll) return
   available = available.then(async () => {
-    const tidied = await import("./Tidy.js").then(
+    const tidied = await import("./SessionCleanup.js").then(
       ({ tidy }) => tidy(port, token, chores),
       () => false,
     )

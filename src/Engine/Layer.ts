@@ -18,7 +18,7 @@ export const sessionLayer: typeof SparkSession.layer = (settings, options = {}) 
       registerWithin(config)
       const given = new Set(Object.entries(settings).flatMap(([key, value]) => (value === undefined ? [] : key)))
       // The wire's libraries take long to load, and `validate` or a test on the mock never needs them.
-      const { open } = yield* Effect.promise(() => import("./Open.js"))
+      const { open } = yield* Effect.promise(() => import("./OpenDriver.js"))
       return Session.make(traced(yield* open(config, given, options)))
     }),
   )

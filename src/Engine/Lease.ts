@@ -12,10 +12,10 @@ import { registered } from "../Secrets/Redaction.js"
 import type { Endpoint } from "../Spark/Connect/ConnectString.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { version } from "../version.js"
-import { call, engineFolder } from "./KeeperLine.js"
-import { type Launch, LOCAL_USER, logFile, type Orders, type Slot } from "./Protocol.js"
+import { engineError, tryFiles } from "./Executables.js"
+import { call, engineFolder } from "./KeeperClient.js"
+import { type Launch, LOCAL_USER, logFile, type Orders, type Slot } from "./KeeperProtocol.js"
 import { linesThatMatter } from "./StartFailure.js"
-import { engineError, tryFiles } from "./Tools.js"
 
 export interface Wish {
   readonly engine: string

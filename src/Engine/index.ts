@@ -1,4 +1,4 @@
 /** The local engine of the working directory. */
 export { status, stop } from "./Control.js"
-export { install } from "./Prepare.js"
-export type { Status } from "./Protocol.js"
+export type { Status } from "./KeeperProtocol.js"
+export { install } from "./Preinstall.js"

@@ -6,9 +6,9 @@ import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
 import { send } from "../Spark/ExactlyOnce.js"
 import * as Options from "../Spark/Options.js"
 import { amend, refused, SparkError } from "../Spark/SparkError.js"
+import { reached } from "./CrashPoints.js"
 import * as Direct from "./Direct.js"
 import { writeAside } from "./Staging.js"
-import { reached } from "./Steps.js"
 
 const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 const text = (value: string): string => `E'${value.replace(/[\\']/g, "\\$&")}'`

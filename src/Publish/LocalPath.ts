@@ -8,9 +8,9 @@ import { entriesOf } from "../Disk/Folders.js"
 import type { WriteMode, WriteResult } from "../Spark/Driver.js"
 import type { Entry } from "../Spark/Ledger.js"
 import { SparkError } from "../Spark/SparkError.js"
+import { reached } from "./CrashPoints.js"
 import { exists, fileError, onFiles, realPath, remove } from "./Files.js"
 import * as Moves from "./Moves.js"
-import { reached } from "./Steps.js"
 
 const canWrite = (folder: string): boolean => {
   try {

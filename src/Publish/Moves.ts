@@ -6,8 +6,8 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { writeWhole } from "../Disk/Folders.js"
 import type { Witness } from "../Spark/Ledger.js"
+import { reached } from "./CrashPoints.js"
 import { exists, filesUnder, isData } from "./Files.js"
-import { reached } from "./Steps.js"
 
 export type Move = readonly [from: string, to: string]
 

@@ -7,9 +7,9 @@ import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
 import { isRepeatable, outcomeUnknown, send } from "../Spark/ExactlyOnce.js"
 import { escapeGlob } from "../Spark/Paths.js"
 import { amend, refused, SparkError } from "../Spark/SparkError.js"
-import * as Pending from "./Pending.js"
+import { reached } from "./CrashPoints.js"
+import * as Pending from "./PendingWrite.js"
 import * as Staging from "./Staging.js"
-import { reached } from "./Steps.js"
 
 /** Only Spark's own "not found" means absent. Any other error is raised. */
 export const exists = (driver: Driver, location: string): Effect.Effect<boolean, SparkError> =>

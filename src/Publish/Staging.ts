@@ -8,7 +8,7 @@ import type { Driver, WriteRequest, WriteResult, WriteSpec } from "../Spark/Driv
 import { unrecorded } from "../Spark/Ledger.js"
 import { escapeGlob } from "../Spark/Paths.js"
 import { SparkError } from "../Spark/SparkError.js"
-import type { Staged } from "./Pending.js"
+import type { Staged } from "./PendingWrite.js"
 
 export const PLAIN = {
   mode: "error",

@@ -12,11 +12,11 @@ import { quoteParts, quoteText, showParts } from "../Spark/Names.js"
 import { localPath } from "../Spark/Paths.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 import * as Catalog from "./Catalog.js"
+import { reached } from "./CrashPoints.js"
 import { contains, protectedWithin } from "./Files.js"
 import * as LocalPath from "./LocalPath.js"
-import * as Pending from "./Pending.js"
+import * as Pending from "./PendingWrite.js"
 import { harmless, writeAside } from "./Staging.js"
-import { reached } from "./Steps.js"
 import * as TableJob from "./TableJob.js"
 
 const short = Catalog.withoutCatalog

@@ -1,6 +1,6 @@
 /** The names by which `retry_on_exceptions` can list an error. */
 import { Predicate } from "effect"
-import { adviceOf, causeChain } from "./Advice.js"
+import { adviceOf, causeChain } from "./RetryAdvice.js"
 
 /** Python's names, each with what stands for it here. A name comes after those that it includes. */
 const PYTHON: ReadonlyArray<readonly [string, RegExp]> = [

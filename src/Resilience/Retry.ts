@@ -1,8 +1,8 @@
 /** Retry policies as Effect Schedules. */
 import { Duration, Effect, Random, Schedule, ScheduleDecision, ScheduleInterval, Schema } from "effect"
 import { RetrySetting } from "../Config/ResilienceConfig.js"
-import { adviceOf, causeChain } from "./Advice.js"
 import { lastPart, namesOf } from "./ErrorNames.js"
+import { adviceOf, causeChain } from "./RetryAdvice.js"
 
 /** A `retry` block, with any key left out, or a preset's name. */
 export type RetryPolicy = typeof RetrySetting.Encoded

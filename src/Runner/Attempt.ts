@@ -1,8 +1,8 @@
 /** One try of one component: its input contracts, its own Effect, and then the checks on what it made. */
 import { randomUUID } from "node:crypto"
 import { Effect, Option, Scope } from "effect"
+import { Here } from "../Component/ComponentContext.js"
 import { verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
-import { Here } from "../Component/Here.js"
 import * as Events from "../Events/Events.js"
 import type { CheckResult } from "../Events/Results.js"
 import { DataFrame } from "../Spark/DataFrame.js"
@@ -12,13 +12,13 @@ import { Observer } from "../Spark/Observer.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
-import * as Describe from "./Describe.js"
+import { inputContracts, inspect } from "./DataQuality.js"
+import * as Describe from "./Datasets.js"
 import { viewName } from "./Graph/Accesses.js"
 import { type Node, parentsOf } from "./Graph/Graph.js"
 import { storedOf, viewsOf } from "./Graph/Step.js"
 import { pastOf } from "./Journal/History.js"
-import { inputContracts, inspect } from "./Outputs.js"
-import type { Run } from "./Run.js"
+import type { Run } from "./RunContext.js"
 
 /** What the tries of a component have done so far. */
 export interface Tally {

@@ -5,7 +5,7 @@ import { describe } from "../Spark/ExactlyOnce.js"
 import { amend, type SparkError } from "../Spark/SparkError.js"
 import { type Graph, storedIn } from "./Graph/Graph.js"
 import type { JournalError } from "./Journal/Journal.js"
-import type { Run } from "./Run.js"
+import type { Run } from "./RunContext.js"
 
 export const recover = (
   driver: Driver,

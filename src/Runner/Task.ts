@@ -6,10 +6,10 @@ import * as CircuitBreaker from "../Resilience/CircuitBreaker.js"
 import * as Retry from "../Resilience/Retry.js"
 import { attempt, type Tally } from "./Attempt.js"
 import { Breakers } from "./Breakers.js"
-import { summarize } from "./Failure.js"
+import { summarize } from "./ErrorSummary.js"
 import type { Node } from "./Graph/Graph.js"
 import { pastOf } from "./Journal/History.js"
-import type { Run } from "./Run.js"
+import type { Run } from "./RunContext.js"
 
 export interface Surroundings {
   readonly viewScope: Effect.Effect<Scope.Scope>

@@ -11,8 +11,8 @@ import {
   Schema,
   Stream,
 } from "effect"
-import { formsOf, itemOf, propertyOf } from "../Schema/Forms.js"
 import { declaredClass } from "../Schema/FromEffectSchema.js"
+import { formsOf, itemOf, propertyOf } from "../Schema/InputForms.js"
 import type { Row } from "./Driver.js"
 import { refused, type SparkError } from "./SparkError.js"
 

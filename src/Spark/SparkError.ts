@@ -1,6 +1,6 @@
 /** The one error of everything that talks to Spark. */
 import { Data } from "effect"
-import { type Advice, AdviceId } from "../Resilience/Advice.js"
+import { type Advice, AdviceId } from "../Resilience/RetryAdvice.js"
 
 export type SparkErrorReason =
   /** The SQL does not parse. */

@@ -8,7 +8,7 @@ import { sailProblems } from "../App/SailGaps.js"
 import { InvalidConfigError } from "../Config/Problem.js"
 import { sessionLayer } from "../Engine/Layer.js"
 import type { ErrorSummary } from "../Events/Results.js"
-import type { Staged } from "../Publish/Pending.js"
+import type { Staged } from "../Publish/PendingWrite.js"
 import { scratchFolder } from "../Publish/Snapshot.js"
 import * as Staging from "../Publish/Staging.js"
 import type { Graph } from "../Runner/Graph/Graph.js"
@@ -23,7 +23,7 @@ import * as Session from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
 import * as SqlText from "../Spark/SqlText.js"
-import { divert } from "./Diverted.js"
+import { divert } from "./DivertingDriver.js"
 
 export interface OutputComparison {
   readonly output: string

@@ -1,6 +1,6 @@
 /** Sessions on the shared engine. */
 import { Effect, Logger, Schema } from "effect"
-import { call, engineFolder } from "../../src/Engine/KeeperLine.js"
+import { call, engineFolder } from "../../src/Engine/KeeperClient.js"
 import { SparkSession } from "../../src/index.js"
 
 export const sparkLayer = (settings = {}, options = {}) =>

@@ -4,9 +4,9 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
 import { cacheDir } from "../../src/Disk/Folders.js"
+import * as Tether from "../../src/Engine/ChildProcess.js"
 import { findJava } from "../../src/Engine/FindJava.js"
 import { findSpark } from "../../src/Engine/FindSpark.js"
-import * as Tether from "../../src/Engine/Tether.js"
 import { accepts } from "./proxy.js"
 
 const once = (name, fill) => {

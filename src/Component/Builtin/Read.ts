@@ -12,7 +12,7 @@ import type { Session } from "../../Spark/Session.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
 
 const Fields = Schema.Struct({ ...placeFields, schema: Schema.optional(Columns), output_view: Name })
 type Config = typeof Fields.Type

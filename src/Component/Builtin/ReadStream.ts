@@ -7,7 +7,7 @@ import { col, fn } from "../../Spark/Column.js"
 import * as Options from "../../Spark/Options.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
 
 /** Spark would start at the end of a topic, and pass over a corrupt record. */
 const DEFAULTS: Readonly<Record<string, Options.Options>> = {

@@ -3,7 +3,7 @@ import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
 import { FileMode, sinkBasics, sinkFields, writerOf } from "./Sink.js"
 
 export const Write = Component.make({

@@ -14,8 +14,8 @@ import type { Session } from "../../Spark/Session.js"
 import { refused } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { Here } from "../Here.js"
-import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./Place.js"
+import { Here } from "../ComponentContext.js"
+import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
 
 const Interval = Schema.String.pipe(
   Schema.filter((text) => /^(interval )?(\d+(\.\d+)? (micro|milli)?(second|minute|hour|day|week)s? ?)+$/i.test(text), {

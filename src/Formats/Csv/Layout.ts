@@ -4,7 +4,7 @@ import { refused } from "../../Spark/SparkError.js"
 import { decodeText, doubtEncoding, encodingOf, type Head } from "../FileSample.js"
 import type { CsvOptions } from "./Options.js"
 import { type CsvRecord, isFilled, parseRecords, type Syntax, widthOf } from "./Records.js"
-import { shapeOf } from "./Shapes.js"
+import { shapeOf } from "./ValueFormats.js"
 
 export interface Layout extends Syntax {
   readonly encoding: string

@@ -2,7 +2,7 @@
 import { refused } from "../../Spark/SparkError.js"
 import type { CsvOptions } from "./Options.js"
 import { type CsvRecord, widthOf } from "./Records.js"
-import { isOneFamily, type Shape, shapeOf } from "./Shapes.js"
+import { isOneFamily, type Shape, shapeOf } from "./ValueFormats.js"
 
 export interface Profile {
   /** The shapes of each column's values, or `undefined` once it is known to be text. */

@@ -13,7 +13,7 @@ import * as Profile from "./Profile.js"
 import { type Group, rawColumns, rawFrame, rawName } from "./RawFrame.js"
 import { widthOf } from "./Records.js"
 import { scan } from "./Scan.js"
-import { byFormat, type Hints, type Reading, readingOf, signsOf, TEXT } from "./Shapes.js"
+import { byFormat, type Hints, type Reading, readingOf, signsOf, TEXT } from "./ValueFormats.js"
 
 const headerOf = ({ header }: Sample): Array<string> =>
   header?.cells.slice(0, widthOf(header)).map((cell) => cell.text.trim()) ?? []

@@ -15,7 +15,7 @@ import type { CsvOptions } from "./Options.js"
 import * as Profile from "./Profile.js"
 import { type Group, rawColumns, rawFrame, rawName, UNEVEN } from "./RawFrame.js"
 import { literal, parseRecords } from "./Records.js"
-import type { Shape } from "./Shapes.js"
+import type { Shape } from "./ValueFormats.js"
 
 const BATCH = 500
 

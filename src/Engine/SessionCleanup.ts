@@ -4,7 +4,7 @@ import { quote } from "../Schema/DataType.js"
 import * as ConnectDriver from "../Spark/Connect/ConnectDriver.js"
 import * as Connection from "../Spark/Connect/Connection.js"
 import * as Session from "../Spark/Session.js"
-import { LOCAL_USER } from "./Protocol.js"
+import { LOCAL_USER } from "./KeeperProtocol.js"
 
 export interface Chores {
   /** The session of a run that was killed. Its jobs are still running. */

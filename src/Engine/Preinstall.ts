@@ -6,7 +6,7 @@ import { stateFolder, writeWhole } from "../Disk/Folders.js"
 import { onFiles, remove } from "../Publish/Files.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
-import { call, engineFolder } from "./KeeperLine.js"
+import { call, engineFolder } from "./KeeperClient.js"
 import { sessionLayer } from "./Layer.js"
 
 /** What most pipelines do, so that its classes go into the archive. */

@@ -5,7 +5,7 @@ import { child, isScalar, originWithin, type Scalar, type Value } from "../Confi
 import type { Origin } from "../Config/Origin.js"
 import { format } from "../Config/Problem.js"
 import type { ErrorSummary } from "../Events/Results.js"
-import { causeChain } from "../Resilience/Advice.js"
+import { causeChain } from "../Resilience/RetryAdvice.js"
 import { redact, redactLine } from "../Secrets/Redaction.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { placeOf, type Step } from "./Graph/Step.js"

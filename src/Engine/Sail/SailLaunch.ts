@@ -3,11 +3,11 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
-import { writeWhole } from "../Disk/Folders.js"
-import type { SparkError } from "../Spark/SparkError.js"
-import { install, type Package } from "./Install.js"
-import type { Launch, Slot } from "./Protocol.js"
-import { engineError, python, run, tryFiles } from "./Tools.js"
+import { writeWhole } from "../../Disk/Folders.js"
+import type { SparkError } from "../../Spark/SparkError.js"
+import { engineError, python, run, tryFiles } from "../Executables.js"
+import { install, type Package } from "../Install.js"
+import type { Launch, Slot } from "../KeeperProtocol.js"
 
 const PINNED_SAIL: Package = {
   title: "Sail 0.7.2",

@@ -6,7 +6,7 @@ import * as path from "node:path"
 import { Effect, Mailbox, Option, type Scope } from "effect"
 import { stateDir } from "../Disk/Folders.js"
 import { within } from "../RealTime.js"
-import { onMessage, type Reply, type Request, type State, send, stateFile } from "./Protocol.js"
+import { onMessage, type Reply, type Request, type State, send, stateFile } from "./KeeperProtocol.js"
 
 export interface Line {
   readonly token: string

@@ -3,7 +3,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
 import { SparkError } from "../Spark/SparkError.js"
-import * as Tether from "./Tether.js"
+import * as Tether from "./ChildProcess.js"
 
 export const engineError = (message: string, cause?: unknown): SparkError =>
   new SparkError({ reason: "Engine", message, cause })
