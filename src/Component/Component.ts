@@ -14,7 +14,7 @@ type OrFromConfig<A, Config> = A | ((config: Config) => A)
 /** @internal What only built-in components say of themselves. */
 export interface Traits {
   /** Its declarations are not the whole story, so nothing runs beside it. */
-  readonly alone?: boolean
+  readonly exclusive?: boolean
   /** It changes what later statements mean, as `USE` does. */
   readonly changesSession?: boolean
   /** Its one write is all that it does. */

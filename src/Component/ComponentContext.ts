@@ -2,12 +2,12 @@
 import { Context, Effect } from "effect"
 import type { StreamProgress } from "../Events/Results.js"
 
-export interface Place {
+export interface Service {
   readonly pipeline: string
   readonly component: string
   readonly streamProgress: (progress: StreamProgress) => Effect.Effect<void>
 }
 
-export class Here extends Context.Reference<Here>()("sparkwright/Here", {
-  defaultValue: (): Place => ({ pipeline: "pipeline", component: "component", streamProgress: () => Effect.void }),
+export class ComponentContext extends Context.Reference<ComponentContext>()("sparkwright/ComponentContext", {
+  defaultValue: (): Service => ({ pipeline: "pipeline", component: "component", streamProgress: () => Effect.void }),
 }) {}

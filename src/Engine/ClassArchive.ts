@@ -6,7 +6,7 @@ import { createHash } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { cacheDir } from "../Disk/Folders.js"
-import * as Tether from "./ChildProcess.js"
+import * as ChildProcess from "./ChildProcess.js"
 
 export interface Recipe {
   readonly archive: string
@@ -45,7 +45,7 @@ const A_CLASS_OF_EVERY_JOB = "org/apache/spark/scheduler/ResultTask"
 /** Tells whether there is an archive now. It appears whole or not at all. */
 export const build = async (
   { archive, classList, argv }: Recipe,
-  onStart: (build: Tether.Tethered) => void,
+  onStart: (build: ChildProcess.Tethered) => void,
 ): Promise<boolean> => {
   if (fs.existsSync(archive)) return true
   const listed = fs.readFileSync(classList, "utf8")
@@ -53,7 +53,7 @@ export const build = async (
   const [list, partial] = [`${classList}.whole`, path.join(path.dirname(archive), `.partial-${process.pid}`)]
   fs.writeFileSync(list, listed.slice(0, listed.lastIndexOf("\n") + 1))
   fs.mkdirSync(path.dirname(archive), { recursive: true })
-  const dump = Tether.start({
+  const dump = ChildProcess.start({
     argv: ["nice", ...argv, "-Xshare:dump", `-XX:SharedClassListFile=${list}`, `-XX:SharedArchiveFile=${partial}`],
   })
   for (const output of [dump.child.stdout, dump.child.stderr]) output?.resume()

@@ -3,7 +3,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
 import { SparkError } from "../Spark/SparkError.js"
-import * as Tether from "./ChildProcess.js"
+import * as ChildProcess from "./ChildProcess.js"
 
 export const engineError = (message: string, cause?: unknown): SparkError =>
   new SparkError({ reason: "Engine", message, cause })
@@ -38,9 +38,9 @@ export interface Finished {
 }
 
 /** Runs a program to its end. Interruption stops it. */
-export const run = (command: Tether.Command): Effect.Effect<Finished> =>
+export const run = (command: ChildProcess.Command): Effect.Effect<Finished> =>
   Effect.async((resume) => {
-    const { child, ended, stop } = Tether.start(command)
+    const { child, ended, stop } = ChildProcess.start(command)
     const output = { stdout: "", stderr: "" }
     for (const name of ["stdout", "stderr"] as const) {
       child[name]?.setEncoding("utf8").on("data", (text: string) => {

@@ -6,7 +6,7 @@ import { createInterface } from "node:readline"
 import { setTimeout as sleep } from "node:timers/promises"
 import { writeWhole } from "../Disk/Folders.js"
 import { redact, register } from "../Secrets/Redaction.js"
-import * as Tether from "./ChildProcess.js"
+import * as ChildProcess from "./ChildProcess.js"
 import * as ClassArchive from "./ClassArchive.js"
 import {
   logFile,
@@ -45,14 +45,14 @@ const writeLog = (line: string): void => {
     // A full disk must not take the engine down.
   }
 }
-const engine = Tether.start(orders)
+const engine = ChildProcess.start(orders)
 for (const secret of [token, ...orders.secrets]) register(secret)
 for (const input of [engine.child.stdout, engine.child.stderr]) {
   if (input) createInterface({ input }).on("line", writeLog)
 }
 
 let archiving: Promise<boolean> | undefined
-let dump: Tether.Tethered | undefined
+let dump: ChildProcess.Tethered | undefined
 
 const archive = (): Promise<boolean> => {
   const { recipe } = orders

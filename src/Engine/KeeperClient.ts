@@ -8,7 +8,7 @@ import { stateDir } from "../Disk/Folders.js"
 import { within } from "../RealTime.js"
 import { onMessage, type Reply, type Request, type State, send, stateFile } from "./KeeperProtocol.js"
 
-export interface Line {
+export interface KeeperClient {
   readonly token: string
   readonly say: (request: Request) => void
   /** The next reply, or `undefined` once the keeper has hung up. */
@@ -33,7 +33,7 @@ const liveState = (folder: string): State | undefined => {
 }
 
 /** Gives `undefined` if no keeper is there, whatever a stale state file says. */
-export const call = (folder: string): Effect.Effect<Line | undefined, never, Scope.Scope> =>
+export const call = (folder: string): Effect.Effect<KeeperClient | undefined, never, Scope.Scope> =>
   Effect.gen(function* () {
     const state = liveState(folder)
     if (!state) return undefined

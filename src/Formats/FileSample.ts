@@ -8,7 +8,7 @@ import { escapeGlob, localPath } from "../Spark/Paths.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 
-export interface Head {
+export interface FileSample {
   /** As a user would write it. */
   readonly file: string
   readonly bytes: Buffer
@@ -31,7 +31,7 @@ export const literalIfExists = (spark: Session, location: string): string => {
 
 export const nameOfUri = (uri: string): string => decodeURIComponent(uri).replace(/^file:(\/\/)?/, "")
 
-const unpacked = (file: string, bytes: Buffer, whole: boolean, limit: number): Head => {
+const unpacked = (file: string, bytes: Buffer, whole: boolean, limit: number): FileSample => {
   if (!/\.gz$/i.test(file)) return { file, bytes, whole }
   // Compressed bytes can swell a thousandfold, so unpack only some of them.
   const part = bytes.subarray(0, limit / 4)
@@ -42,7 +42,7 @@ const unpacked = (file: string, bytes: Buffer, whole: boolean, limit: number): H
 const unreadable = (file: string) => (cause: unknown) =>
   new SparkError({ reason: "Execution", message: `Cannot read ${file}: ${(cause as Error).message}`, cause })
 
-const readLocal = (file: string, limit: number): Head => {
+const readLocal = (file: string, limit: number): FileSample => {
   const descriptor = fs.openSync(file, "r")
   try {
     const bytes = Buffer.allocUnsafe(limit + 1)
@@ -53,7 +53,7 @@ const readLocal = (file: string, limit: number): Head => {
   }
 }
 
-const readByLines = (spark: Session, file: string, limit: number): Effect.Effect<Head, SparkError> =>
+const readByLines = (spark: Session, file: string, limit: number): Effect.Effect<FileSample, SparkError> =>
   spark.read
     .format("text")
     .option("lineSep", "\n")
@@ -70,11 +70,11 @@ const readByLines = (spark: Session, file: string, limit: number): Effect.Effect
     )
 
 /** In the order of their names. Fails if there are none. */
-export const headsOf = (
+export const sampleFiles = (
   spark: Session,
   location: string,
   options: Readonly<Record<string, string>> = {},
-): Effect.Effect<Array<Head>, SparkError> =>
+): Effect.Effect<Array<FileSample>, SparkError> =>
   Effect.gen(function* () {
     const reader = spark.read.options(options)
     const files = (yield* spark.driver.inputFiles(reader.format("text").load(location).relation)).map(nameOfUri).sort()
@@ -113,35 +113,35 @@ export const headsOf = (
   })
 
 /** Java's name for what a byte-order mark, or else the bytes themselves, show. */
-export const encodingOf = ({ bytes, whole }: Head): string => {
+export const encodingOf = ({ bytes, whole }: FileSample): string => {
   const [first, second] = bytes
   if ((first === 0xff && second === 0xfe) || (first === 0xfe && second === 0xff)) return "UTF-16"
   const zeros = (offset: number) =>
     bytes.subarray(0, 256).filter((byte, index) => byte === 0 && index % 2 === offset).length
   const [even, odd] = [zeros(0), zeros(1)]
   if (Math.abs(even - odd) > Math.min(bytes.length, 256) / 4) return odd > even ? "UTF-16LE" : "UTF-16BE"
-  // The head may end in the middle of a character.
+  // The sample may end in the middle of a character.
   return (whole ? [0] : [0, 1, 2, 3]).some((cut) => isUtf8(bytes.subarray(0, bytes.length - cut)))
     ? "UTF-8"
     : "windows-1252"
 }
 
 /** Refuses a file that would be taken for Windows-1252 though its bytes speak against that. */
-export const doubtEncoding = (head: Head): SparkError | undefined => {
-  if (encodingOf(head) !== "windows-1252") return undefined
-  const asUtf8 = head.bytes.toString("utf8")
+export const doubtEncoding = (sample: FileSample): SparkError | undefined => {
+  if (encodingOf(sample) !== "windows-1252") return undefined
+  const asUtf8 = sample.bytes.toString("utf8")
   const count = (pattern: RegExp) => asUtf8.match(pattern)?.length ?? 0
   if (count(/[^\p{ASCII}\ufffd]/gu) > count(/\ufffd/g)) {
     const line = asUtf8.slice(0, asUtf8.indexOf("\ufffd")).split(/\r\n?|\n/).length
     return refused(
-      `${head.file} is UTF-8, but line ${line} holds a byte that is not. Mend it, or set encoding to the one that it should be read in.`,
+      `${sample.file} is UTF-8, but line ${line} holds a byte that is not. Mend it, or set encoding to the one that it should be read in.`,
     )
   }
   // No Western word has so many accented letters in a row.
-  const runs = head.bytes.toString("latin1").match(/[\x80-\xff]{5,}/g) ?? []
+  const runs = sample.bytes.toString("latin1").match(/[\x80-\xff]{5,}/g) ?? []
   return runs.some((run) => new Set(run).size > 3)
     ? refused(
-        `${head.file} is in a code page that cannot be told from its bytes. Set encoding to one such as windows-1251, GBK or Shift_JIS.`,
+        `${sample.file} is in a code page that cannot be told from its bytes. Set encoding to one such as windows-1251, GBK or Shift_JIS.`,
       )
     : undefined
 }

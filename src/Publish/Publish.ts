@@ -15,10 +15,10 @@ import * as Jdbc from "./Jdbc.js"
 import * as Lakehouse from "./Lakehouse.js"
 import * as LocalPath from "./LocalPath.js"
 import { isWitnessed } from "./Moves.js"
-import * as Pending from "./PendingWrite.js"
+import * as PendingWrite from "./PendingWrite.js"
 import * as RemotePath from "./RemotePath.js"
 import { snapshot } from "./Snapshot.js"
-import { harmless, writeAside } from "./Staging.js"
+import { retryable, writeAside } from "./Staging.js"
 import * as Table from "./Table.js"
 import * as TableJob from "./TableJob.js"
 
@@ -29,7 +29,7 @@ const ALL_PERMITS = 1 << 20
 
 export const publishing = (driver: Driver): Driver => {
   const commands = Effect.unsafeMakeSemaphore(ALL_PERMITS)
-  const alone: TableJob.Alone = commands.withPermits(ALL_PERMITS)
+  const exclusively: TableJob.Exclusively = commands.withPermits(ALL_PERMITS)
   const here = (location: string) => (driver.info.sharesFiles ? localPath(location) : undefined)
   const formatOf = ({ format }: WriteRequest) =>
     format === undefined
@@ -39,14 +39,14 @@ export const publishing = (driver: Driver): Driver => {
   /** Holds the target for the scope, and concludes what an earlier run left pending on it. */
   const takeOver = (target: WriteTarget) =>
     Effect.gen(function* () {
-      yield* Pending.hold(target)
-      const pending = yield* Pending.read(target)
+      yield* PendingWrite.hold(target)
+      const pending = yield* PendingWrite.read(target)
       if (!pending) return
       if (pending.decided) yield* Effect.logWarning(`An earlier write to ${describe(target)} was cut off. Mending it.`)
       const { job } = pending
       yield* Effect.uninterruptible(
         job.kind === "table"
-          ? TableJob.conclude(driver, alone, pending, job)
+          ? TableJob.conclude(driver, exclusively, pending, job)
           : RemotePath.conclude(driver, pending, job, describe(target)),
       )
     })
@@ -102,7 +102,7 @@ export const publishing = (driver: Driver): Driver => {
       if (partsOf(name).includes("")) return yield* refused(`"${name}" is not a table's name.`)
       const parts = yield* Catalog.qualify(driver, name)
       const target = { table: quoteParts(parts) }
-      if (driver.info.localCatalog) yield* harmless(Catalog.ensureNamespace(driver, parts))
+      if (driver.info.localCatalog) yield* retryable(Catalog.ensureNamespace(driver, parts))
       yield* takeOver(target)
       const existing = yield* Catalog.describeTable(driver, target.table)
       if (existing?.type === "VIEW")
@@ -123,7 +123,7 @@ export const publishing = (driver: Driver): Driver => {
         })
       }
       if (request.mode === "merge") return yield* refused(`merge needs Delta or Iceberg, not ${format}.`)
-      if (request.safe) return yield* Table.publish(driver, alone, request, parts, existing)
+      if (request.safe) return yield* Table.publish(driver, exclusively, request, parts, existing)
       // saveAsTable would drop the other partitions with the table.
       if (existing && request.mode === "overwrite_partitions")
         return yield* refused("overwrite_partitions on a table needs staging. Remove safe: false.")
@@ -134,12 +134,12 @@ export const publishing = (driver: Driver): Driver => {
     Effect.gen(function* () {
       const local = "path" in target && here(target.path)
       if (local) return yield* LocalPath.repair(local)
-      if (!Pending.anyExist()) return
+      if (!PendingWrite.anyExist()) return
       const own =
         "path" in target
           ? { path: target.path.replace(/(?<=[^/])\/+$/, "") }
           : { table: quoteParts(yield* Catalog.qualify(driver, target.table)) }
-      if (yield* Pending.read(own)) yield* takeOver(own)
+      if (yield* PendingWrite.read(own)) yield* takeOver(own)
     }).pipe(Effect.scoped)
 
   return {
@@ -154,7 +154,8 @@ export const publishing = (driver: Driver): Driver => {
       Effect.map(repair(target), () => {
         const witness = progress?.witness
         return (
-          witness !== undefined && ("receipt" in witness ? Pending.hasReceipt(witness.receipt) : isWitnessed(witness))
+          witness !== undefined &&
+          ("receipt" in witness ? PendingWrite.hasReceipt(witness.receipt) : isWitnessed(witness))
         )
       }),
     snapshot: snapshot(driver),
@@ -165,7 +166,7 @@ export const publishing = (driver: Driver): Driver => {
         if (!target || "path" in target)
           return yield* driver.startStream({ ...spec, target: target && { path: here(target.path) ?? target.path } })
         const parts = yield* Catalog.qualify(driver, target.table)
-        if (driver.info.localCatalog) yield* harmless(Catalog.ensureNamespace(driver, parts))
+        if (driver.info.localCatalog) yield* retryable(Catalog.ensureNamespace(driver, parts))
         return yield* driver.startStream({ ...spec, target: { table: quoteParts(parts) } })
       }),
   }

@@ -8,7 +8,7 @@ import { isRepeatable, outcomeUnknown, send } from "../Spark/ExactlyOnce.js"
 import { escapeGlob } from "../Spark/Paths.js"
 import { amend, refused, SparkError } from "../Spark/SparkError.js"
 import { reached } from "./CrashPoints.js"
-import * as Pending from "./PendingWrite.js"
+import * as PendingWrite from "./PendingWrite.js"
 import * as Staging from "./Staging.js"
 
 /** Only Spark's own "not found" means absent. Any other error is raised. */
@@ -29,7 +29,11 @@ const stagingFor = (location: string, stagingPath: string | undefined): string |
   return name === undefined || parent.endsWith("://") ? undefined : parent + own
 }
 
-const copy = (driver: Driver, location: string, { staged, mode, format, options, partitionBy }: Pending.PathJob) => ({
+const copy = (
+  driver: Driver,
+  location: string,
+  { staged, mode, format, options, partitionBy }: PendingWrite.PathJob,
+) => ({
   ...Staging.PLAIN,
   relation: Staging.readStaged(driver, staged).relation,
   target: { path: location },
@@ -42,8 +46,8 @@ const copy = (driver: Driver, location: string, { staged, mode, format, options,
 /** Finishes a decided job, or gives up one that is not. */
 export const conclude = (
   driver: Driver,
-  pending: Pending.Pending,
-  job: Pending.PathJob,
+  pending: PendingWrite.Pending,
+  job: PendingWrite.PathJob,
   location: string,
 ): Effect.Effect<void, SparkError> =>
   Effect.gen(function* () {
@@ -54,12 +58,12 @@ export const conclude = (
         }),
       )
       reached("copied")
-      yield* Pending.leaveReceipt(pending)
+      yield* PendingWrite.leaveReceipt(pending)
       // Emptied rows must never be copied.
-      yield* Pending.save({ ...pending, decided: false })
+      yield* PendingWrite.save({ ...pending, decided: false })
     }
     yield* Staging.empty(driver, job.staged.location)
-    yield* Pending.clear(pending.target)
+    yield* PendingWrite.clear(pending.target)
   })
 
 /** The caller holds the target, and has concluded any earlier job on it. */
@@ -86,7 +90,7 @@ export const publish = (
       return yield* refused(`staging_path lies inside ${location}, which the overwrite would delete.`)
 
     const frame = new DataFrame(driver, request.relation)
-    const job: Pending.PathJob = {
+    const job: PendingWrite.PathJob = {
       kind: "path",
       staged: { location: staging, columns: [], ordered: false },
       mode,
@@ -94,14 +98,14 @@ export const publish = (
       options,
       partitionBy,
     }
-    const begun: Pending.Pending = {
+    const begun: PendingWrite.Pending = {
       format: 1,
       id: randomBytes(12).toString("hex"),
       target: { path: location },
       decided: false,
       job,
     }
-    yield* Pending.save(begun)
+    yield* PendingWrite.save(begun)
     const giveUp = Effect.ignore(conclude(driver, begun, job, location))
     reached("staging")
     const { rows_written, ...staged } = yield* Effect.onError(
@@ -125,11 +129,11 @@ export const publish = (
       if (isRepeatable(mode)) {
         const decided = { ...begun, decided: true, job: ready }
         yield* entry.record({ phase: "publishing", rows: rows_written, witness: { receipt: begun.id } })
-        yield* Pending.save(decided)
+        yield* PendingWrite.save(decided)
         reached("publishing")
         yield* conclude(driver, decided, ready, location)
         yield* entry.record({ phase: "committed", rows: rows_written })
-        Pending.dropReceipt(begun.id)
+        PendingWrite.dropReceipt(begun.id)
       } else {
         const write = driver.write({ ...copy(driver, location, ready), entry, stagingPath: undefined })
         yield* Effect.ensuring(send(entry, Effect.as(write, result)), giveUp)

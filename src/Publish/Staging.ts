@@ -22,7 +22,7 @@ export const PLAIN = {
 } as const
 
 /** Whatever became of a call that only touches our own copy, it does no harm to try again. */
-export const harmless = <A, R>(call: Effect.Effect<A, SparkError, R>): Effect.Effect<A, SparkError, R> =>
+export const retryable = <A, R>(call: Effect.Effect<A, SparkError, R>): Effect.Effect<A, SparkError, R> =>
   Effect.mapError(call, (error) =>
     error.reason === "OutcomeUnknown" && error.cause instanceof SparkError ? error.cause : error,
   )
@@ -31,7 +31,7 @@ export const writeAside = (
   driver: Driver,
   write: Pick<WriteSpec, "relation" | "target"> & Partial<WriteRequest>,
 ): Effect.Effect<WriteResult, SparkError> =>
-  harmless(driver.write({ ...PLAIN, ...write, entry: unrecorded(), stagingPath: undefined }))
+  retryable(driver.write({ ...PLAIN, ...write, entry: unrecorded(), stagingPath: undefined }))
 
 const POSITION = "position"
 const GLOBAL_SORT = /\bSort \[.*\], true|TakeOrderedAndProject|Sort(PreservingMerge)?Exec/

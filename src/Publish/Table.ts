@@ -15,8 +15,8 @@ import * as Catalog from "./Catalog.js"
 import { reached } from "./CrashPoints.js"
 import { contains, protectedWithin } from "./Files.js"
 import * as LocalPath from "./LocalPath.js"
-import * as Pending from "./PendingWrite.js"
-import { harmless, writeAside } from "./Staging.js"
+import * as PendingWrite from "./PendingWrite.js"
+import { retryable, writeAside } from "./Staging.js"
 import * as TableJob from "./TableJob.js"
 
 const short = Catalog.withoutCatalog
@@ -71,7 +71,7 @@ const managedFolders = (driver: Driver, parts: ReadonlyArray<string>, names: Rea
 /** The caller holds the target, and has concluded any earlier job on it. */
 export const publish = (
   driver: Driver,
-  alone: TableJob.Alone,
+  exclusively: TableJob.Exclusively,
   request: WriteRequest,
   parts: ReadonlyArray<string>,
   existing: Catalog.Table | undefined,
@@ -158,9 +158,9 @@ export const publish = (
           yield* driver.sql(`CREATE TABLE ${short(next)} LIKE ${short(staged)}${at(existing?.location)}`)
         if (swap && existing) yield* keepProperties(driver, table, swap.next, existing)
         return result
-      }).pipe(harmless)
+      }).pipe(retryable)
 
-    const job: Pending.TableJob = {
+    const job: PendingWrite.TableJob = {
       kind: "table",
       table,
       scratch: [staged, ...(swap && existing ? [old] : []), ...(swap?.next === next ? [next] : [])],
@@ -171,9 +171,9 @@ export const publish = (
         ? {}
         : { copy: { from: staged, partitionsOnly: mode === "overwrite_partitions" } }),
     }
-    let pending: Pending.Pending = { format: 1, id, target: { table }, decided: false, job }
+    let pending: PendingWrite.Pending = { format: 1, id, target: { table }, decided: false, job }
     let finished = false
-    yield* Pending.save(pending)
+    yield* PendingWrite.save(pending)
     // A decided job that failed stays pending, for the next try to finish.
     yield* Effect.addFinalizer(() =>
       pending.decided && !finished
@@ -193,10 +193,10 @@ export const publish = (
             decided: true,
             job: folder ? { ...job, files: { location: folder, witness: progress.witness } } : job,
           }
-          yield* Pending.save(pending)
+          yield* PendingWrite.save(pending)
         }),
     }
-    const finish = Effect.map(TableJob.finish(driver, alone, job), () => {
+    const finish = Effect.map(TableJob.finish(driver, exclusively, job), () => {
       finished = true
     })
     if (folder)

@@ -12,8 +12,8 @@ import { reached } from "./CrashPoints.js"
 import { exists, onFiles, remove } from "./Files.js"
 import * as LocalPath from "./LocalPath.js"
 import { isWitnessed } from "./Moves.js"
-import * as Pending from "./PendingWrite.js"
-import { harmless } from "./Staging.js"
+import * as PendingWrite from "./PendingWrite.js"
+import { retryable } from "./Staging.js"
 
 const OVERWRITE_MODE = "spark.sql.sources.partitionOverwriteMode"
 
@@ -31,9 +31,9 @@ export const insertSql = (
 /** Spark takes this choice for a table only from the session, so no other statement of the session may run meanwhile. */
 const copyOver = (
   driver: Driver,
-  alone: Alone,
+  exclusively: Exclusively,
   table: string,
-  { from, partitionsOnly }: NonNullable<Pending.TableJob["copy"]>,
+  { from, partitionsOnly }: NonNullable<PendingWrite.TableJob["copy"]>,
 ) =>
   Effect.acquireUseRelease(
     Effect.tap(driver.getConfig(OVERWRITE_MODE), () =>
@@ -42,7 +42,7 @@ const copyOver = (
     () => Effect.flatMap(insertSql(driver, "OVERWRITE", table, from), (sql) => driver.sql(sql)),
     (before) => Effect.ignore(driver.setConfig({ [OVERWRITE_MODE]: before ?? "static" })),
   ).pipe(
-    alone,
+    exclusively,
     Effect.mapError((error) =>
       amend(error, {
         message: `${error.message}\n${table} may be incomplete. The new data is whole in ${from}, and the next run finishes the copy.`,
@@ -50,7 +50,7 @@ const copyOver = (
     ),
   )
 
-export type Alone = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+export type Exclusively = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
 
 /** The metastore moves a table's folder before it commits a rename. If the engine died in between, move it back. */
 const mendRename = (driver: Driver, from: string, to: string) =>
@@ -63,7 +63,7 @@ const mendRename = (driver: Driver, from: string, to: string) =>
     return table !== undefined
   })
 
-const swapNames = (driver: Driver, table: string, { next, old }: NonNullable<Pending.TableJob["swap"]>) =>
+const swapNames = (driver: Driver, table: string, { next, old }: NonNullable<PendingWrite.TableJob["swap"]>) =>
   Effect.gen(function* () {
     const rename = (from: string, to: string) =>
       Effect.tap(driver.sql(`ALTER TABLE ${from} RENAME TO ${withoutCatalog(to)}`), () => reached("renamed"))
@@ -88,24 +88,24 @@ const refresh = (driver: Driver, table: string) =>
 
 export const finish = (
   driver: Driver,
-  alone: Alone,
-  { table, files, swap, copy }: Pending.TableJob,
+  exclusively: Exclusively,
+  { table, files, swap, copy }: PendingWrite.TableJob,
 ): Effect.Effect<void, SparkError> =>
   Effect.gen(function* () {
     if (swap) yield* swapNames(driver, table, swap)
-    if (copy) yield* copyOver(driver, alone, table, copy)
+    if (copy) yield* copyOver(driver, exclusively, table, copy)
     if (files) yield* refresh(driver, table)
-  }).pipe(harmless)
+  }).pipe(retryable)
 
 export const clean = (
   driver: Driver,
-  pending: Pending.Pending,
-  job: Pending.TableJob,
+  pending: PendingWrite.Pending,
+  job: PendingWrite.TableJob,
 ): Effect.Effect<void, SparkError> =>
   Effect.gen(function* () {
     // Once its source is dropped, a copy must not be made again.
     if (pending.decided)
-      yield* Pending.save({
+      yield* PendingWrite.save({
         ...pending,
         decided: false,
         job: { kind: "table", table: job.table, scratch: job.scratch, folders: job.folders },
@@ -115,23 +115,23 @@ export const clean = (
     // Some catalogs rename a table without moving its files.
     const inUse = left.length > 0 ? (yield* describeTable(driver, job.table))?.location : undefined
     for (const folder of left) if (!inUse?.endsWith(path.basename(folder))) yield* onFiles(folder, () => remove(folder))
-    yield* Pending.clear(pending.target)
-  }).pipe(harmless)
+    yield* PendingWrite.clear(pending.target)
+  }).pipe(retryable)
 
 /** Finishes a decided job, or gives up one that is not. */
 export const conclude = (
   driver: Driver,
-  alone: Alone,
-  pending: Pending.Pending,
-  job: Pending.TableJob,
+  exclusively: Exclusively,
+  pending: PendingWrite.Pending,
+  job: PendingWrite.TableJob,
 ): Effect.Effect<void, SparkError> =>
   Effect.gen(function* () {
     if (job.files) yield* LocalPath.repair(job.files.location)
     const witness = job.files?.witness
     const filesInPlace = !job.files || (witness !== undefined && "file" in witness && isWitnessed(witness))
     if (pending.decided && filesInPlace) {
-      yield* finish(driver, alone, job)
-      yield* Pending.leaveReceipt(pending)
+      yield* finish(driver, exclusively, job)
+      yield* PendingWrite.leaveReceipt(pending)
     }
     yield* clean(driver, pending, job)
   })

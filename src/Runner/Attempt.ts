@@ -1,13 +1,13 @@
 /** One try of one component: its input contracts, its own Effect, and then the checks on what it made. */
 import { randomUUID } from "node:crypto"
 import { Effect, Option, Scope } from "effect"
-import { Here } from "../Component/ComponentContext.js"
+import { ComponentContext } from "../Component/ComponentContext.js"
 import { verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
 import * as Events from "../Events/Events.js"
 import type { CheckResult } from "../Events/Results.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { describe, digestOf } from "../Spark/ExactlyOnce.js"
-import { type Book, blank, Ledger } from "../Spark/Ledger.js"
+import { Ledger, noLedger, type WriteLedger } from "../Spark/Ledger.js"
 import { Observer } from "../Spark/Observer.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
@@ -32,7 +32,7 @@ export interface Tally {
 }
 
 /** Finds each write's record by its target and by how many writes to that target came before it in the try. */
-const opener = (run: Run, { step, index }: Node, prefix: string): Book["open"] => {
+const opener = (run: Run, { step, index }: Node, prefix: string): WriteLedger["open"] => {
   const counts = new Map<string, number>()
   return (intent) => {
     const subject = intent.target ? digestOf(intent.target) : intent.digest
@@ -92,18 +92,18 @@ export const attempt = (
       report: (results: ReadonlyArray<CheckResult>) => {
         tally.checks = results
       },
-      quarantineBook: {
-        ...blank,
+      quarantineLedger: {
+        ...noLedger,
         stagingPath,
         open: opener(run, node, "quarantine"),
         wrote: (_, rows) => Effect.sync(() => void Object.assign(tally, { rows_quarantined: rows })),
-      } satisfies Book,
+      } satisfies WriteLedger,
     }
 
     const wanted = yield* Events.wanted
     const outputs: Array<Events.Dataset> = []
     let wrote = false
-    const book: Book = {
+    const book: WriteLedger = {
       stagingPath,
       open: opener(run, node, "write"),
       gate: (write) =>
@@ -183,7 +183,7 @@ export const attempt = (
     const inputs = storedOf(node.reads).map((read) => ({ ...Describe.datasetOf(read), ...(schema ? { schema } : {}) }))
     yield* run.emit({ _tag: "ComponentData", component_name: step.name, component_type: step.type, inputs, outputs })
   }).pipe(
-    Effect.provideService(Here, {
+    Effect.provideService(ComponentContext, {
       pipeline: run.pipelineName,
       component: node.step.name,
       streamProgress: (progress) =>

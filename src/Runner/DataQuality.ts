@@ -8,7 +8,7 @@ import { PLAIN } from "../Publish/Staging.js"
 import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { digestOf, writeOnce } from "../Spark/ExactlyOnce.js"
-import { type Book, Ledger } from "../Spark/Ledger.js"
+import { Ledger, type WriteLedger } from "../Spark/Ledger.js"
 import type { Session } from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { Node } from "./Graph/Graph.js"
@@ -55,7 +55,7 @@ export interface Inspection {
   readonly subject: string
   /** Keep the rows even if nothing checks them. */
   readonly pin: boolean
-  readonly quarantineBook: Book
+  readonly quarantineLedger: WriteLedger
   readonly report: (checks: ReadonlyArray<CheckResult>) => void
 }
 
@@ -66,7 +66,7 @@ export const inspect = ({
   view,
   subject,
   pin,
-  quarantineBook,
+  quarantineLedger,
   report,
 }: Inspection): Effect.Effect<DataFrame, Rejection, Scope.Scope> =>
   Effect.gen(function* () {
@@ -78,7 +78,7 @@ export const inspect = ({
     if (checks.length > 0) yield* (yield* Checks.prepare(frame, view, checks)).counts.schema
     const kept =
       pin || checks.length > 0
-        ? new DataFrame(driver, yield* driver.snapshot(frame.relation, quarantineBook.stagingPath))
+        ? new DataFrame(driver, yield* driver.snapshot(frame.relation, quarantineLedger.stagingPath))
         : frame
 
     let good = kept
@@ -114,7 +114,7 @@ export const inspect = ({
           options,
           safe: true,
         }
-        setAside = Effect.provideService(writeOnce(driver, write, digestOf(results)), Ledger, quarantineBook)
+        setAside = Effect.provideService(writeOnce(driver, write, digestOf(results)), Ledger, quarantineLedger)
         good = split.good
       }
     }

@@ -14,7 +14,7 @@ export const make = (graph: Graph): Effect.Effect<ViewScopes, never, Scope.Scope
     // A view is lazy, so it is in use until its own component and all that read it, however indirectly, are done.
     const users = childrenOf(graph, ["view"]).map((children) => children.length + 1)
     const unknownReaders = graph.some(
-      ({ step }) => !step.declares || step.traits.alone || (step.component && !step.component.writes),
+      ({ step }) => !step.declares || step.traits.exclusive || (step.component && !step.component.writes),
     )
     return {
       of: ({ index }) =>

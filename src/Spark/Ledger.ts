@@ -41,7 +41,7 @@ export interface Entry {
 
 export const unrecorded = (): Entry => ({ id: randomUUID(), earlier: undefined, record: () => Effect.void })
 
-export interface Book {
+export interface WriteLedger {
   readonly open: (intent: Intent) => Entry
   /** Sees the rows before they are written, and gives those that may be. */
   readonly gate: (write: WriteSpec) => Effect.Effect<Relation, SparkError, Scope.Scope>
@@ -50,11 +50,13 @@ export interface Book {
   readonly stagingPath: string | undefined
 }
 
-export const blank: Book = {
+export const noLedger: WriteLedger = {
   open: unrecorded,
   gate: (write) => Effect.succeed(write.relation),
   wrote: () => Effect.void,
   stagingPath: undefined,
 }
 
-export class Ledger extends Context.Reference<Ledger>()("sparkwright/Ledger", { defaultValue: (): Book => blank }) {}
+export class Ledger extends Context.Reference<Ledger>()("sparkwright/Ledger", {
+  defaultValue: (): WriteLedger => noLedger,
+}) {}

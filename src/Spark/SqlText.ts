@@ -20,9 +20,9 @@ export interface Reference {
 export interface Statement {
   /**
    * A `change` is a command whose every target is in `writes`, and `other` one that may change anything. A `session`
-   * command changes what later statements mean. A `harmless` one, such as SHOW, changes nothing that lasts.
+   * command changes what later statements mean. A `retryable` one, such as SHOW, changes nothing that lasts.
    */
-  readonly kind: "query" | "change" | "other" | "session" | "harmless"
+  readonly kind: "query" | "change" | "other" | "session" | "retryable"
   /** Whether running it twice leaves what running it once does. */
   readonly repeatable: boolean
   readonly reads: ReadonlyArray<Reference>
@@ -239,7 +239,7 @@ export const analyze = (sql: string): Statement => {
   if (changes.length === 0 && QUERY.has(first)) return { kind: "query", ...leavesData }
   if (SESSION.has(first) || /^create (or replace )?(global temp|temp\w* function)/.test(opening))
     return { kind: "session", ...leavesData }
-  if (HARMLESS.has(first)) return { kind: "harmless", ...leavesData }
+  if (HARMLESS.has(first)) return { kind: "retryable", ...leavesData }
 
   const definition = DEFINITION.exec(opening)
   const starts = definition ? [definition[0].trim().split(" ").length] : changes.map((index) => index + 1)
@@ -257,7 +257,7 @@ export const analyze = (sql: string): Statement => {
   const known = writes.length > 0 && writes.length === targets.length && !(definition && elsewhere)
   const view = definition?.[1] ? writes[0]?.parts.at(-1) : undefined
   const queryAt = definition || first === "insert" ? queryWithin(tokens) : undefined
-  if (view) return { kind: "harmless", ...leavesData, view, queryAt }
+  if (view) return { kind: "retryable", ...leavesData, view, queryAt }
   return { kind: known ? "change" : "other", reads, writes, opaque, queryAt, repeatable: REPEATABLE.test(opening) }
 }
 

@@ -3,7 +3,7 @@ import * as path from "node:path"
 import { BigDecimal, Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { Read, ReadCsv, Write, WriteCsv } from "../../src/index.js"
-import { blank, Ledger } from "../../src/Spark/Ledger.js"
+import { Ledger, noLedger } from "../../src/Spark/Ledger.js"
 import { cli, SUCCESS } from "../support/cli.js"
 import { component, folder, ROOT, sql, unique } from "../support/files.js"
 import { ALL, JDBC, psql, services, servicesFile, withConnectors } from "../support/services.js"
@@ -27,7 +27,7 @@ const twice = (effect) => {
   const id = crypto.randomUUID()
   const as = (sent) =>
     Effect.provideService(effect, Ledger, {
-      ...blank,
+      ...noLedger,
       open: ({ digest }) => ({ id, earlier: sent ? { phase: "sent", digest } : undefined, record: () => Effect.void }),
     })
   return Effect.zipRight(as(false), as(true))

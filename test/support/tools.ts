@@ -4,7 +4,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
 import { cacheDir } from "../../src/Disk/Folders.js"
-import * as Tether from "../../src/Engine/ChildProcess.js"
+import * as ChildProcess from "../../src/Engine/ChildProcess.js"
 import { findJava } from "../../src/Engine/FindJava.js"
 import { findSpark } from "../../src/Engine/FindSpark.js"
 import { accepts } from "./proxy.js"
@@ -94,7 +94,7 @@ export const debianProgram = (name, find) => {
 
 /** Starts a server that cannot outlive the tests, and waits until it listens. */
 export const startServer = async (argv, port, env = {}, cwd = undefined) => {
-  const server = Tether.start({ argv, env: { ...process.env, ...env }, cwd })
+  const server = ChildProcess.start({ argv, env: { ...process.env, ...env }, cwd })
   let [log, ended] = ["", false]
   for (const output of [server.child.stdout, server.child.stderr])
     output.on("data", (text) => (log = (log + text).slice(-200_000)))

@@ -10,7 +10,7 @@ import type { Session } from "../../Spark/Session.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Resource, Traits } from "../Component.js"
 
-export const placeFields = {
+export const dataSourceFields = {
   format: Schema.optional(
     Schema.transform(Name, Schema.String, {
       decode: (name) => (name.includes(".") ? name : name.toLowerCase()),
@@ -21,46 +21,48 @@ export const placeFields = {
   table: Schema.optional(Name),
   options: withDefault(Settings, {}),
 }
-export type Place = Schema.Struct.Type<typeof placeFields>
+export type DataSource = Schema.Struct.Type<typeof dataSourceFields>
 
-const NEEDS_A_PLACE = /^(csv|json|parquet|orc|avro|text|xml|delta|iceberg)$/
+const NEEDS_A_LOCATION = /^(csv|json|parquet|orc|avro|text|xml|delta|iceberg)$/
 
-export const placeRule = (place: Place): Schema.FilterOutput => {
-  const { format, path, table, options } = place
+export const dataSourceRule = (source: DataSource): Schema.FilterOutput => {
+  const { format, path, table, options } = source
   if (path !== undefined && table !== undefined)
     return { path: ["table"], message: "give either path or table, not both" }
   if (format === "jdbc") {
     const sources = [table, Options.get(options, "dbtable"), Options.get(options, "query")].filter(
-      (source) => source !== undefined,
+      (given) => given !== undefined,
     )
     return (
       (Options.get(options, "url") !== undefined && sources.length === 1 && path === undefined) ||
       "jdbc needs options.url, and either table or options.query"
     )
   }
-  if (table === undefined && formatOf(place) === undefined) return "it needs a format, or a table"
-  return path !== undefined || table !== undefined || !NEEDS_A_PLACE.test(format ?? "") || "it needs a path or a table"
+  if (table === undefined && formatOf(source) === undefined) return "it needs a format, or a table"
+  return (
+    path !== undefined || table !== undefined || !NEEDS_A_LOCATION.test(format ?? "") || "it needs a path or a table"
+  )
 }
 
 /** A file's ending stands in for a format that is left out. */
-export const formatOf = ({ format, path }: Place): string | undefined =>
+export const formatOf = ({ format, path }: DataSource): string | undefined =>
   format ?? /\.(csv|json|parquet|orc|avro)l?(\.gz)?$/i.exec(path ?? "")?.[1]?.toLowerCase()
 
-export const optionsOf = (place: Place): Readonly<Record<string, string>> =>
-  place.format === "jdbc" && place.table !== undefined ? { ...place.options, dbtable: place.table } : place.options
+export const optionsOf = (source: DataSource): Readonly<Record<string, string>> =>
+  source.format === "jdbc" && source.table !== undefined ? { ...source.options, dbtable: source.table } : source.options
 
-export const resourceOf = (place: Place): Resource =>
-  place.table !== undefined && place.format !== "jdbc"
-    ? { table: place.table }
-    : { path: place.path ?? serviceLocation(place.format, optionsOf(place)) }
+export const resourceOf = (source: DataSource): Resource =>
+  source.table !== undefined && source.format !== "jdbc"
+    ? { table: source.table }
+    : { path: source.path ?? serviceLocation(source.format, optionsOf(source)) }
 
-export const placeTraits = (place: Place): Traits => ({
-  format: formatOf(place),
-  connectors: connectorsIn([`format ${formatOf(place)}`, Options.get(place.options, "url") ?? ""]),
+export const dataSourceTraits = (source: DataSource): Traits => ({
+  format: formatOf(source),
+  connectors: connectorsIn([`format ${formatOf(source)}`, Options.get(source.options, "url") ?? ""]),
 })
 
 /** An Iceberg table that names no catalog is in the one that a local engine gets from us. */
-export const tableName = (spark: Session, { format }: Place, table: string): Effect.Effect<string, SparkError> =>
+export const tableName = (spark: Session, { format }: DataSource, table: string): Effect.Effect<string, SparkError> =>
   Effect.gen(function* () {
     const isCatalog = (name: string | undefined) =>
       Effect.map(spark.conf.get(`spark.sql.catalog.${name}`), (type) => /iceberg/i.test(type ?? ""))

@@ -12,9 +12,17 @@ import type { Session } from "../../Spark/Session.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
+import {
+  dataSourceFields,
+  dataSourceRule,
+  dataSourceTraits,
+  formatOf,
+  optionsOf,
+  resourceOf,
+  tableName,
+} from "./DataSource.js"
 
-const Fields = Schema.Struct({ ...placeFields, schema: Schema.optional(Columns), output_view: Name })
+const Fields = Schema.Struct({ ...dataSourceFields, schema: Schema.optional(Columns), output_view: Name })
 type Config = typeof Fields.Type
 
 /** Spark's names for the options of ReadCsv. */
@@ -74,7 +82,7 @@ const frameOf = (spark: Session, config: Config): Effect.Effect<DataFrame, Spark
 export const Read = Component.make({
   name: "Read",
   config: Fields.pipe(
-    Schema.filter(placeRule),
+    Schema.filter(dataSourceRule),
     Schema.filter(
       ({ schema, table }) =>
         !schema ||
@@ -86,7 +94,7 @@ export const Read = Component.make({
   ),
   reads: (config) => [resourceOf(config)],
   writes: (config) => [{ view: config.output_view }],
-  traits: placeTraits,
+  traits: dataSourceTraits,
   plannable: true,
   run: (config) =>
     Effect.flatMap(

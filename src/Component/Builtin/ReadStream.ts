@@ -7,7 +7,7 @@ import { col, fn } from "../../Spark/Column.js"
 import * as Options from "../../Spark/Options.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
+import { dataSourceFields, dataSourceRule, dataSourceTraits, formatOf, resourceOf, tableName } from "./DataSource.js"
 
 /** Spark would start at the end of a topic, and pass over a corrupt record. */
 const DEFAULTS: Readonly<Record<string, Options.Options>> = {
@@ -19,12 +19,12 @@ const DEFAULTS: Readonly<Record<string, Options.Options>> = {
 export const ReadStream = Component.make({
   name: "ReadStream",
   config: Schema.Struct({
-    ...placeFields,
+    ...dataSourceFields,
     schema: Schema.optional(Columns),
     watermark: Schema.optional(Schema.Struct({ column: Name, delay: Name })),
     output_view: Name,
   }).pipe(
-    Schema.filter(placeRule),
+    Schema.filter(dataSourceRule),
     Schema.filter((config) => {
       const isFiles = config.path !== undefined && /^(csv|json|parquet|orc|avro|xml)$/.test(formatOf(config) ?? "")
       if (config.schema && config.table !== undefined)
@@ -38,7 +38,7 @@ export const ReadStream = Component.make({
   ),
   reads: (config) => [resourceOf(config)],
   writes: (config) => [{ view: config.output_view }],
-  traits: (config) => ({ ...placeTraits(config), stream: { role: "source" } }),
+  traits: (config) => ({ ...dataSourceTraits(config), stream: { role: "source" } }),
   plannable: true,
   run: (config) =>
     Effect.gen(function* () {

@@ -3,7 +3,15 @@ import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { formatOf, optionsOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
+import {
+  dataSourceFields,
+  dataSourceRule,
+  dataSourceTraits,
+  formatOf,
+  optionsOf,
+  resourceOf,
+  tableName,
+} from "./DataSource.js"
 import { FileMode, sinkBasics, sinkFields, writerOf } from "./Sink.js"
 
 export const Write = Component.make({
@@ -11,11 +19,11 @@ export const Write = Component.make({
   name: "Write",
   config: Schema.Struct({
     ...sinkFields,
-    ...placeFields,
+    ...dataSourceFields,
     mode: withDefault(Schema.Union(FileMode, Schema.Literal("merge")), "overwrite"),
     merge_keys: withDefault(Schema.Array(Name), []),
   }).pipe(
-    Schema.filter(placeRule),
+    Schema.filter(dataSourceRule),
     Schema.filter(
       ({ mode, merge_keys }) =>
         (mode === "merge") === merge_keys.length > 0 || {
@@ -25,7 +33,7 @@ export const Write = Component.make({
     ),
   ),
   writes: (config) => [resourceOf(config)],
-  traits: (config) => ({ ...placeTraits(config), onlyWrites: true }),
+  traits: (config) => ({ ...dataSourceTraits(config), onlyWrites: true }),
   run: (config) =>
     Effect.gen(function* () {
       const format = formatOf(config)

@@ -14,8 +14,8 @@ import type { Session } from "../../Spark/Session.js"
 import { refused } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
-import { Here } from "../ComponentContext.js"
-import { formatOf, placeFields, placeRule, placeTraits, resourceOf, tableName } from "./DataSource.js"
+import { ComponentContext } from "../ComponentContext.js"
+import { dataSourceFields, dataSourceRule, dataSourceTraits, formatOf, resourceOf, tableName } from "./DataSource.js"
 
 const Interval = Schema.String.pipe(
   Schema.filter((text) => /^(interval )?(\d+(\.\d+)? (micro|milli)?(second|minute|hour|day|week)s? ?)+$/i.test(text), {
@@ -24,7 +24,7 @@ const Interval = Schema.String.pipe(
 )
 
 const Fields = Schema.Struct({
-  ...placeFields,
+  ...dataSourceFields,
   input_view: Name,
   output_mode: withDefault(Schema.Literal("append", "update", "complete"), "append"),
   partition_by: withDefault(Schema.Array(Name), []),
@@ -49,7 +49,7 @@ const checkpointOf = (spark: Session, given: string | undefined) =>
       return yield* refused(
         "On a cluster or a server elsewhere, set checkpoint_location to a folder that all of Spark's machines can reach.",
       )
-    const { pipeline, component } = yield* Here
+    const { pipeline, component } = yield* ComponentContext
     return path.join(stateDir(), "checkpoints", fileNameFor(pipeline), fileNameFor(component))
   })
 
@@ -63,13 +63,13 @@ const claim = (checkpoint: string) =>
 
 export const WriteStream = Component.make({
   name: "WriteStream",
-  config: Fields.pipe(Schema.filter(placeRule)),
+  config: Fields.pipe(Schema.filter(dataSourceRule)),
   reads: (config) => [{ view: config.input_view }],
   writes: (config) => (config.format === "console" ? [] : [resourceOf(config)]),
   traits: (config) => {
     const checkpoint = givenCheckpoint(config)
     return {
-      ...placeTraits(config),
+      ...dataSourceTraits(config),
       stream: {
         role: "sink",
         endless: typeof config.trigger !== "string",
@@ -101,6 +101,6 @@ export const WriteStream = Component.make({
         : writer.toTable(yield* tableName(spark, config, config.table))
       if (format === "console")
         yield* Effect.logInfo("Spark prints the rows on its own output: for a local engine, that is its log.")
-      yield* Stream.runForEach(query.progress, (yield* Here).streamProgress)
+      yield* Stream.runForEach(query.progress, (yield* ComponentContext).streamProgress)
     }),
 })

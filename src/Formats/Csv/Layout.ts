@@ -1,7 +1,7 @@
 /** Works out from the head of a CSV file how it is written, and where its table starts. */
 import { isAscii } from "node:buffer"
 import { refused } from "../../Spark/SparkError.js"
-import { decodeText, doubtEncoding, encodingOf, type Head } from "../FileSample.js"
+import { decodeText, doubtEncoding, encodingOf, type FileSample } from "../FileSample.js"
 import type { CsvOptions } from "./Options.js"
 import { type CsvRecord, isFilled, parseRecords, type Syntax, widthOf } from "./Records.js"
 import { shapeOf } from "./ValueFormats.js"
@@ -17,10 +17,10 @@ export interface Layout extends Syntax {
   readonly above: ReadonlyArray<string>
 }
 
-export interface Sample {
+export interface CsvSample {
   readonly file: string
   readonly whole: boolean
-  /** A head of plain ASCII says nothing of the encoding. */
+  /** A sample of plain ASCII says nothing of the encoding. */
   readonly ascii: boolean
   readonly layout: Layout
   readonly header: CsvRecord | undefined
@@ -73,19 +73,19 @@ const score = (records: ReadonlyArray<CsvRecord>, start: number): number => {
 }
 
 /** Throws a `SparkError`. */
-export const sampleOf = (head: Head, options: CsvOptions): Sample => {
-  const { file, whole } = head
-  const encoding = options.encoding ?? encodingOf(head)
-  if (/^(504b0304|5041523115|1f8b|d0cf11e0)/.test(head.bytes.toString("hex", 0, 5))) {
+export const csvSampleOf = (sample: FileSample, options: CsvOptions): CsvSample => {
+  const { file, whole } = sample
+  const encoding = options.encoding ?? encodingOf(sample)
+  if (/^(504b0304|5041523115|1f8b|d0cf11e0)/.test(sample.bytes.toString("hex", 0, 5))) {
     throw refused(
       `${file} is not CSV text, but a workbook, an archive or Parquet. Export it as CSV; a gzip file's name must end in .gz.`,
     )
   }
-  const doubt = options.encoding === undefined && doubtEncoding(head)
+  const doubt = options.encoding === undefined && doubtEncoding(sample)
   if (doubt) throw doubt
   let text: string
   try {
-    text = decodeText(head.bytes, encoding)
+    text = decodeText(sample.bytes, encoding)
   } catch {
     throw refused(`"${encoding}" is not a known encoding. Set encoding to one such as UTF-8, UTF-16 or windows-1252.`)
   }
@@ -116,7 +116,7 @@ export const sampleOf = (head: Head, options: CsvOptions): Sample => {
   })
   const { delimiter } = trials.reduce((best, trial) => (trial.score > best.score ? trial : best))
 
-  // The last record of a head is cut off somewhere.
+  // The last record of a sample is cut off somewhere.
   const parse = (escaper: string) =>
     parseRecords(text, { delimiter, quote, escape: escaper }).slice(0, whole ? undefined : -1)
   let [escaper, records] = [options.escape ?? quote, parse(options.escape ?? quote)]
@@ -131,7 +131,7 @@ export const sampleOf = (head: Head, options: CsvOptions): Sample => {
   }
   if (records.length === 0 && !whole)
     throw refused(
-      `The first record of ${file} does not end within ${head.bytes.length} bytes. Check for a quote that is never closed.`,
+      `The first record of ${file} does not end within ${sample.bytes.length} bytes. Check for a quote that is never closed.`,
     )
   const start = startOf(records, delimiter)
   const header = options.header ? records[start] : undefined
@@ -152,5 +152,5 @@ export const sampleOf = (head: Head, options: CsvOptions): Sample => {
       table.some((record) => record.cells.some((cell) => /^[\w ]+$/.test(cell.text))),
     above: records.slice(0, start).map((record) => record.raw),
   }
-  return { file, whole, ascii: isAscii(head.bytes), layout, header, body }
+  return { file, whole, ascii: isAscii(sample.bytes), layout, header, body }
 }

@@ -2,12 +2,12 @@
 import { type Column, col, fn } from "../../Spark/Column.js"
 import type { DataFrame } from "../../Spark/DataFrame.js"
 import type { Session } from "../../Spark/Session.js"
-import type { Layout, Sample } from "./Layout.js"
+import type { CsvSample, Layout } from "./Layout.js"
 import type { CsvOptions } from "./Options.js"
 
 export interface Group {
   layout: Layout
-  readonly samples: ReadonlyArray<Sample>
+  readonly samples: ReadonlyArray<CsvSample>
   /** What Spark is told to read, and the folder from which it finds partitions. */
   readonly paths: ReadonlyArray<string>
   readonly basePath: string | undefined

@@ -6,8 +6,8 @@ import type { DataFrame } from "../../Spark/DataFrame.js"
 import { escapeGlob } from "../../Spark/Paths.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, SparkError } from "../../Spark/SparkError.js"
-import { allowEncoding, headsOf, literalIfExists } from "../FileSample.js"
-import { type Layout, type Sample, sampleOf } from "./Layout.js"
+import { allowEncoding, literalIfExists, sampleFiles } from "../FileSample.js"
+import { type CsvSample, csvSampleOf, type Layout } from "./Layout.js"
 import type { CsvOptions } from "./Options.js"
 import * as Profile from "./Profile.js"
 import { type Group, rawColumns, rawFrame, rawName } from "./RawFrame.js"
@@ -15,12 +15,12 @@ import { widthOf } from "./Records.js"
 import { scan } from "./Scan.js"
 import { byFormat, type Hints, type Reading, readingOf, signsOf, TEXT } from "./ValueFormats.js"
 
-const headerOf = ({ header }: Sample): Array<string> =>
+const headerOf = ({ header }: CsvSample): Array<string> =>
   header?.cells.slice(0, widthOf(header)).map((cell) => cell.text.trim()) ?? []
 
 /** As Spark names them: a blank one by its position, and a repeated one with its position added. */
-const namesOf = (samples: ReadonlyArray<Sample>, options: CsvOptions): Array<string> => {
-  const [first] = samples as [Sample]
+const namesOf = (samples: ReadonlyArray<CsvSample>, options: CsvOptions): Array<string> => {
+  const [first] = samples as [CsvSample]
   const written = headerOf(first)
   const other = samples.find((sample) => headerOf(sample).join("\0").toLowerCase() !== written.join("\0").toLowerCase())
   if (other) {
@@ -39,15 +39,15 @@ const namesOf = (samples: ReadonlyArray<Sample>, options: CsvOptions): Array<str
   )
 }
 
-const groupsOf = (samples: ReadonlyArray<Sample>, location: string, all: number): Array<Group> => {
-  const byLayout = new Map<string, Array<Sample>>()
+const groupsOf = (samples: ReadonlyArray<CsvSample>, location: string, all: number): Array<Group> => {
+  const byLayout = new Map<string, Array<CsvSample>>()
   for (const sample of samples) {
     const key = sample.layout.above.length > 0 ? sample.file : JSON.stringify(sample.layout)
     byLayout.set(key, [...(byLayout.get(key) ?? []), sample])
   }
   const isFolder = !/[*?[{\\]/.test(location) && all > 1
   return Array.from(byLayout.values(), (members) => ({
-    layout: (members[0] as Sample).layout,
+    layout: (members[0] as CsvSample).layout,
     samples: members,
     ...(members.length === all
       ? { paths: [location], basePath: undefined }
@@ -148,9 +148,9 @@ export const readCsv = (spark: Session, given: string, options: CsvOptions): Eff
       })
     }
     const location = literalIfExists(spark, given)
-    const heads = yield* headsOf(spark, location)
-    const samples = (yield* attempt(() => heads.map((head) => sampleOf(head, options)))).filter(({ header, body }) =>
-      header ? widthOf(header) > 0 : body.length > 0,
+    const fileSamples = yield* sampleFiles(spark, location)
+    const samples = (yield* attempt(() => fileSamples.map((sample) => csvSampleOf(sample, options)))).filter(
+      ({ header, body }) => (header ? widthOf(header) > 0 : body.length > 0),
     )
     if (samples.length === 0)
       return yield* options.schema
@@ -170,7 +170,7 @@ export const readCsv = (spark: Session, given: string, options: CsvOptions): Eff
         if (record !== header) Profile.observe(profile, file, record, options)
       }
     }
-    const groups = groupsOf(samples, location, heads.length)
+    const groups = groupsOf(samples, location, fileSamples.length)
     for (const group of groups) {
       yield* allowEncoding(
         spark,

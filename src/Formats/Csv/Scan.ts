@@ -1,5 +1,5 @@
 /**
- * Checks the part of large files that their heads did not show. One pattern describes every record that the profile
+ * Checks the part of large files that their samples did not show. One pattern describes every record that the profile
  * already accounts for; Spark scans in parallel for records that do not match, and those widen the profile.
  */
 import { isUtf8 } from "node:buffer"

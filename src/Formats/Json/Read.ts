@@ -9,23 +9,23 @@ import { escapeGlob } from "../../Spark/Paths.js"
 import * as Relation from "../../Spark/Relation.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
-import { allowEncoding, decodeText, doubtEncoding, encodingOf, type Head, headsOf } from "../FileSample.js"
+import { allowEncoding, decodeText, doubtEncoding, encodingOf, type FileSample, sampleFiles } from "../FileSample.js"
 
 interface Form {
   readonly encoding: string
   readonly multiLine: boolean
 }
 
-const formOf = (head: Head): Either.Either<Form, SparkError> => {
-  const encoding = encodingOf(head)
-  const text = decodeText(head.bytes, encoding).trimStart()
+const formOf = (sample: FileSample): Either.Either<Form, SparkError> => {
+  const encoding = encodingOf(sample)
+  const text = decodeText(sample.bytes, encoding).trimStart()
   const [firstLine = ""] = text.split(/[\r\n]/, 1)
   const opens = /^\[|^\{\s*$/.test(firstLine) || /^\{.*[\r\n]+[ \t]+"/.test(text)
   const multiLine = opens && Either.isLeft(Either.try(() => JSON.parse(firstLine)))
   // Spark would read the first value and drop the others without a word.
   if (multiLine && /[}\]]\s*^[{[]/m.test(text)) {
     return Either.left(
-      refused(`${head.file} holds several JSON values that span lines. Put them in one array, or each on one line.`),
+      refused(`${sample.file} holds several JSON values that span lines. Put them in one array, or each on one line.`),
     )
   }
   return Either.right({ encoding, multiLine })
@@ -65,15 +65,15 @@ export const readJson = (
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const groups = new Map<string, { form: Form; files: Array<string> }>()
-    const heads = yield* headsOf(spark, location, options)
-    for (const head of heads) {
-      const doubt = Options.get(options, "encoding") === undefined && doubtEncoding(head)
+    const fileSamples = yield* sampleFiles(spark, location, options)
+    for (const sample of fileSamples) {
+      const doubt = Options.get(options, "encoding") === undefined && doubtEncoding(sample)
       if (doubt) return yield* doubt
-      const form = yield* formOf(head)
+      const form = yield* formOf(sample)
       yield* allowEncoding(spark, form.encoding)
       const group = groups.get(JSON.stringify(form)) ?? { form, files: [] }
       groups.set(JSON.stringify(form), group)
-      group.files.push(escapeGlob(head.file))
+      group.files.push(escapeGlob(sample.file))
     }
     const frames = Array.from(groups.values(), ({ form, files }) => {
       const paths = groups.size === 1 ? [location] : files
@@ -89,7 +89,7 @@ export const readJson = (
         .load(...paths)
     })
     const all = frames.reduce((all, frame) => all.unionByName(frame, { allowMissingColumns: true }))
-    const isBlank = heads.every(({ bytes, whole }) => whole && /^[\s\0[\]\ufeff\ufffd]*$/.test(bytes.toString()))
+    const isBlank = fileSamples.every(({ bytes, whole }) => whole && /^[\s\0[\]\ufeff\ufffd]*$/.test(bytes.toString()))
     return isBlank && !schema
       ? yield* refused(`${location} holds no records, so its columns are unknown. Give a schema to read it as no rows.`)
       : all

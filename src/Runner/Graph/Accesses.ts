@@ -17,29 +17,29 @@ export const keyOf = (resource: Resource): Key => {
   return ["path", ...(pattern < 0 ? segments : segments.slice(0, pattern)).filter((segment) => segment !== "")]
 }
 
-interface Place {
-  readonly below: Map<string, Place>
+interface TrieNode {
+  readonly below: Map<string, TrieNode>
   writer: number | undefined
   /** Those since the writer. */
   readers: Array<number>
 }
 
-const emptyPlace = (): Place => ({ below: new Map(), writer: undefined, readers: [] })
+const emptyNode = (): TrieNode => ({ below: new Map(), writer: undefined, readers: [] })
 
 export class Accesses {
-  readonly #root = emptyPlace()
+  readonly #root = emptyNode()
 
-  #along(key: Key): Array<Place> {
+  #along(key: Key): Array<TrieNode> {
     let place = this.#root
     return key.map((segment) => {
-      const next = place.below.get(segment) ?? emptyPlace()
+      const next = place.below.get(segment) ?? emptyNode()
       place.below.set(segment, next)
       place = next
       return next
     })
   }
 
-  #overlapping(key: Key): Array<Place> {
+  #overlapping(key: Key): Array<TrieNode> {
     const along = this.#along(key)
     const below = [...(along.at(-1)?.below.values() ?? [])]
     for (const place of below) for (const deeper of place.below.values()) below.push(deeper)

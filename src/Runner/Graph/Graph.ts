@@ -95,7 +95,7 @@ export const build = (written: ReadonlyArray<Step>, options: { readonly trustUnd
   const lazyOf: Array<ReadonlySet<Lazy>> = []
   const pinned = new Set<number>()
   let lastSession: number | undefined
-  let lastAlone: number | undefined
+  let lastExclusive: number | undefined
 
   const nodes = steps.map((step, index) => {
     const edges: Array<Edge> = (declared[index] ?? []).map((from) => ({ from, kind: "depends_on" }))
@@ -138,17 +138,17 @@ export const build = (written: ReadonlyArray<Step>, options: { readonly trustUnd
     }
 
     if (lastSession !== undefined) link([lastSession], "session")
-    const alone = step.traits.alone || (!step.declares && !options.trustUndeclared)
-    const since = lastAlone ?? 0
+    const exclusive = step.traits.exclusive || (!step.declares && !options.trustUndeclared)
+    const since = lastExclusive ?? 0
     link(
-      alone
+      exclusive
         ? Array.from({ length: index - since }, (_, offset) => since + offset)
-        : lastAlone === undefined
+        : lastExclusive === undefined
           ? []
-          : [lastAlone],
+          : [lastExclusive],
       "order",
     )
-    if (alone) lastAlone = index
+    if (exclusive) lastExclusive = index
     if (step.traits.changesSession) lastSession = index
     return { index, step, edges, reads }
   })

@@ -50,7 +50,7 @@ export const viewsNeeded = (
   const anySilent = graph.some(silent)
   closure(nodes, (index) => {
     const node = graph[index] as Node
-    const readsAnything = !node.step.component?.reads || node.step.traits.alone === true
+    const readsAnything = !node.step.component?.reads || node.step.traits.exclusive === true
     const resolved = new Set(node.edges.flatMap(({ kind, via }) => (kind === "view" && via ? [asView(via)] : [])))
     const readsUnknown =
       anySilent && node.reads.some((read) => asView(read) !== undefined && !resolved.has(asView(read)))

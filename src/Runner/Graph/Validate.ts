@@ -93,7 +93,7 @@ const checkContracts = (
     "path" in resource ? [] : viewName("view" in resource ? resource.view : resource.table),
   )
   for (const [name, { view }] of byView ?? []) {
-    if (!step.component?.reads || step.traits.alone || read.includes(name)) continue
+    if (!step.component?.reads || step.traits.exclusive || read.includes(name)) continue
     problems.push({
       message: `input_schema names the view "${view}", which "${step.name}" does not read.`,
       hint: didYouMean(view, read),
@@ -110,7 +110,7 @@ const checkViews = (graph: Graph.Graph, { problems, warnings }: Findings): void 
     graph.flatMap(({ step }) => viewsOf(step.writes).map((view) => [viewName(view), step] as const)),
   )
   // Any view could come from a component that does not say what it makes, or from one that is switched off.
-  const complete = graph.every(({ step }) => step.component && step.declares && !step.traits.alone)
+  const complete = graph.every(({ step }) => step.component && step.declares && !step.traits.exclusive)
   let suggestions = 0
   for (const node of graph) {
     const { step } = node

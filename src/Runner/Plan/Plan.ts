@@ -10,7 +10,7 @@ import { redactValue } from "../../Secrets/Redaction.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import type { WriteMode, WriteTarget } from "../../Spark/Driver.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
-import { blank, Ledger } from "../../Spark/Ledger.js"
+import { Ledger, noLedger } from "../../Spark/Ledger.js"
 import * as Relation from "../../Spark/Relation.js"
 import * as Session from "../../Spark/Session.js"
 import type { SparkError } from "../../Spark/SparkError.js"
@@ -76,7 +76,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
         for (const contract of yield* inputContracts(spark, node, parentViews)) yield* verifyColumns(contract)
         const declaredViews = viewsOf(step.writes)
         if (component?.plannable) {
-          const gate: typeof blank.gate = ({ relation, target }) =>
+          const gate: typeof noLedger.gate = ({ relation, target }) =>
             Effect.as(
               declaredViews.length > 0
                 ? Effect.void
@@ -86,7 +86,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
               relation,
             )
           yield* Effect.provideService(Effect.scoped(Effect.suspend(() => component.run(step.config))), Ledger, {
-            ...blank,
+            ...noLedger,
             gate,
           })
         } else {
@@ -154,7 +154,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
         for (const target of storedOf(step.writes)) planned.writes.push(target)
       }
       const failed = Exit.isFailure(exit) && !unknown
-      const hides = storedOf(step.writes).length > 0 || !step.component?.writes || step.traits.alone
+      const hides = storedOf(step.writes).length > 0 || !step.component?.writes || step.traits.exclusive
       if (step.component && hides && (failed || planned.unchecked.length > 0)) opaque.add(node.index)
       madeViews.push(views)
       const status = !step.component ? "skipped" : failed ? "failed" : planned.unchecked.length > 0 ? "unchecked" : "ok"
