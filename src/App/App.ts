@@ -14,7 +14,8 @@ import * as Diagram from "../Runner/Graph/Diagram.js"
 import type { Graph } from "../Runner/Graph/Graph.js"
 import type { JournalError } from "../Runner/Journal/Journal.js"
 import { type PlanResult, planGraph } from "../Runner/Plan/Plan.js"
-import { checked, type RunOptions, runWith } from "../Runner/Runner.js"
+import { validGraph } from "../Runner/Preflight.js"
+import { type RunOptions, runGraph } from "../Runner/Runner.js"
 import * as RunState from "../Runner/RunState.js"
 import { isReference, Secrets } from "../Secrets/Secrets.js"
 import type { SparkError } from "../Spark/SparkError.js"
@@ -45,7 +46,7 @@ const graphOf = (
   { pipeline, config: { spark } }: Loaded,
   options: RunOptions = {},
 ): Effect.Effect<Graph, InvalidConfigError> =>
-  Effect.tap(checked(pipeline, options), (graph) => {
+  Effect.tap(validGraph(pipeline, options), (graph) => {
     const problems = spark.engine === "sail" && spark.connect_string === undefined ? sailProblems(graph) : []
     return problems.length > 0 ? new InvalidConfigError({ problems }) : Effect.void
   })
@@ -63,7 +64,7 @@ export const graphFile = (
   options: LoadOptions = {},
 ): Effect.Effect<Diagram.Diagram, InvalidConfigError> =>
   Effect.map(
-    Effect.flatMap(load(file, options), ({ pipeline }) => checked(pipeline, { skipValidation: true })),
+    Effect.flatMap(load(file, options), ({ pipeline }) => validGraph(pipeline, { skipValidation: true })),
     Diagram.of,
   )
 
@@ -161,7 +162,7 @@ export const runFile = (
         options.report === undefined
           ? Layer.empty
           : (yield* Effect.promise(() => import("../Hooks/Report/Report.js"))).layer(options.report, graph)
-      return yield* runWith(loaded.pipeline, graph, { ...options, prelude }, (work) =>
+      return yield* runGraph(loaded.pipeline, graph, { ...options, prelude }, (work) =>
         onSpark(work as Effect.Effect<void, unknown>, loaded.spark, options),
       ).pipe(Effect.provide(Layer.merge(Hooks.layer(loaded.config, loaded.hooks), report)))
     }).pipe(

@@ -56,7 +56,7 @@ export interface Inspection {
   /** Keep the rows even if nothing checks them. */
   readonly pin: boolean
   readonly quarantineLedger: WriteLedger
-  readonly report: (checks: ReadonlyArray<CheckResult>) => void
+  readonly report: (checks: ReadonlyArray<CheckResult>) => Effect.Effect<void>
 }
 
 /** Gives the rows that may go on. Those that were checked are kept for the scope, so they are the ones that do. */
@@ -86,7 +86,7 @@ export const inspect = ({
     if (checks.length > 0) {
       const prepared = yield* Checks.prepare(kept, view, checks)
       const results = yield* Checks.evaluate(prepared, checks)
-      report(results)
+      yield* report(results)
       const failed = results.filter((result) => result.status === "failed")
       if (failed.length > 0)
         return yield* new DataCheckError({

@@ -1,38 +1,15 @@
 /** Words a component's failure, with the line that it points to. */
 import { Predicate } from "effect"
 import { DataCheckError, messageOf, SchemaContractError } from "../Component/Errors.js"
-import { child, isScalar, originWithin, type Scalar, type Value } from "../Config/Hocon/Value.js"
+import { child } from "../Config/Hocon/Value.js"
 import type { Origin } from "../Config/Origin.js"
 import { format } from "../Config/Problem.js"
 import type { ErrorSummary } from "../Events/Results.js"
 import { causeChain } from "../Resilience/RetryAdvice.js"
 import { redact, redactLine } from "../Secrets/Redaction.js"
 import type { SparkError } from "../Spark/SparkError.js"
+import { placeInSql, scalarsIn } from "./Graph/Origins.js"
 import { placeOf, type Step } from "./Graph/Step.js"
-
-const scalarsIn = (value: Value | undefined): Array<Scalar> => {
-  if (!value || isScalar(value)) return value ? [value] : []
-  return (value.kind === "list" ? value.items : [...value.fields.values()].map((field) => field.value)).flatMap(
-    scalarsIn,
-  )
-}
-
-const placeInSql = (step: Step, text: string, offset: number): Origin | undefined => {
-  const { sql } = step.traits
-  if (sql?.file && sql.text === text) return sql.file.at(offset)
-  const written = scalarsIn(step.source).find((scalar) => scalar.text === text)
-  return written && originWithin(written, offset)
-}
-
-/** Where a name stands in a component's config or SQL. */
-export const placeOfText = (step: Step, name: string): Origin | undefined => {
-  const whole = scalarsIn(child(step.source, "config")).find(
-    (scalar) => scalar.text.toLowerCase() === name.toLowerCase(),
-  )
-  const sql = step.traits.sql?.text ?? ""
-  const offset = sql.search(new RegExp(`(?<!\\w)${name.replace(/\W/g, ".")}(?!\\w)`, "i"))
-  return (offset < 0 ? undefined : placeInSql(step, sql, offset)) ?? whole?.origin ?? placeOf(step, "name")
-}
 
 const sparkErrorIn = (error: unknown): SparkError | undefined =>
   causeChain(error).find((link): link is SparkError => Predicate.isTagged(link, "SparkError"))

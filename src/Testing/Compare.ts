@@ -14,7 +14,8 @@ import * as Staging from "../Publish/Staging.js"
 import type { Graph } from "../Runner/Graph/Graph.js"
 import { placeOf } from "../Runner/Graph/Step.js"
 import type { JournalError } from "../Runner/Journal/Journal.js"
-import { checked, run } from "../Runner/Runner.js"
+import { validGraph } from "../Runner/Preflight.js"
+import { run } from "../Runner/Runner.js"
 import { redactValue } from "../Secrets/Redaction.js"
 import { col, fn } from "../Spark/Column.js"
 import type { Driver, Row } from "../Spark/Driver.js"
@@ -177,7 +178,7 @@ export const compareFile = (
 ): Effect.Effect<Comparison, InvalidConfigError | SparkError | JournalError> =>
   withFile(file, options, (loaded) =>
     Effect.gen(function* () {
-      const graph = yield* checked(loaded.pipeline)
+      const graph = yield* validGraph(loaded.pipeline)
       const commands = graph.filter(
         ({ step }) => step.traits.sql && SqlText.changesData(SqlText.analyze(step.traits.sql.text)),
       )

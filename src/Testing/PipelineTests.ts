@@ -13,7 +13,8 @@ import { closure } from "../Runner/Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf } from "../Runner/Graph/Graph.js"
 import * as Pipeline from "../Runner/Graph/Pipeline.js"
 import { viewsOf } from "../Runner/Graph/Step.js"
-import { checked, run } from "../Runner/Runner.js"
+import { validGraph } from "../Runner/Preflight.js"
+import { run } from "../Runner/Runner.js"
 import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { redact } from "../Secrets/Redaction.js"
 import { Secrets } from "../Secrets/Secrets.js"
@@ -96,7 +97,7 @@ const between = (graph: Graph, test: TestFile.TestFile): Effect.Effect<ReadonlyS
 const failuresOf = (test: TestFile.TestFile, engine: Options["engine"]) =>
   Effect.gen(function* () {
     const { pipeline, config } = yield* load(test.pipeline, { overrides: test.overrides })
-    const graph = yield* checked(pipeline)
+    const graph = yield* validGraph(pipeline)
     const needed = yield* between(graph, test)
     const chosen = graph.filter(({ index }) => needed.has(index)).map(({ step }) => step)
     const names = new Set(chosen.map((step) => step.name))

@@ -40,10 +40,11 @@ const toResume = (pipeline: string, runId: string | undefined): Effect.Effect<st
     return run.run_id
   })
 
-export const begin = (
-  pipeline: string,
-  { runId, resume }: Options,
-): Effect.Effect<OpenJournal & { readonly runId: string }, JournalError, Scope.Scope> =>
+export interface OpenRun extends OpenJournal {
+  readonly runId: string
+}
+
+export const open = (pipeline: string, { runId, resume }: Options): Effect.Effect<OpenRun, JournalError, Scope.Scope> =>
   Effect.gen(function* () {
     if (runId?.trim() === "") return yield* new JournalError({ message: "The run id is empty." })
     const id = resume ? yield* toResume(pipeline, runId) : (runId ?? newRunId())

@@ -21,7 +21,7 @@ import { closure } from "../Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf } from "../Graph/Graph.js"
 import type { Pipeline } from "../Graph/Pipeline.js"
 import { quarantineOf, storedOf, viewsOf } from "../Graph/Step.js"
-import { checked } from "../Runner.js"
+import { validGraph } from "../Preflight.js"
 import * as PlanDriver from "./PlanDriver.js"
 
 type Columns = ReadonlyArray<Omit<SchemaDefinition.SchemaField, "metadata">>
@@ -171,4 +171,4 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
 export const plan = <R>(
   pipeline: Pipeline<string, R>,
 ): Effect.Effect<PlanResult, InvalidConfigError, R | SparkSession> =>
-  Effect.flatMap(checked(pipeline), (graph) => planGraph(pipeline.name, graph))
+  Effect.flatMap(validGraph(pipeline), (graph) => planGraph(pipeline.name, graph))

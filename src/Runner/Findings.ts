@@ -1,0 +1,56 @@
+/**
+ * What the tries of a component have shown. A try reports each finding when it makes it, since its result must tell of
+ * the rows that were written and the checks that were made even if it then fails or is interrupted.
+ */
+import type { CheckResult } from "../Events/Results.js"
+
+export type Finding =
+  | { readonly _tag: "TryStarted" }
+  | { readonly _tag: "ViewMade"; readonly name: string }
+  | { readonly _tag: "Checked"; readonly checks: ReadonlyArray<CheckResult> }
+  | { readonly _tag: "Wrote" | "Streamed" | "Quarantined"; readonly rows: number | undefined }
+  /** The component's own Effect came to its end. */
+  | { readonly _tag: "RunReturned" }
+  /** A job was interrupted, and Spark did not confirm that it stopped. */
+  | { readonly _tag: "CancelUnconfirmed" }
+
+export interface Findings {
+  readonly tries: number
+  readonly views: ReadonlyArray<string>
+  readonly wroteInThisTry: boolean
+  readonly runReturned: boolean
+  readonly mayStillRun: boolean
+  readonly rows_written?: number | undefined
+  readonly rows_quarantined?: number | undefined
+  readonly checks?: ReadonlyArray<CheckResult> | undefined
+}
+
+export const none: Findings = { tries: 0, views: [], wroteInThisTry: false, runReturned: false, mayStillRun: false }
+
+const sum = (total: number | undefined, rows: number | undefined) => (rows === undefined ? total : (total ?? 0) + rows)
+
+export const add = (known: Findings, finding: Finding): Findings => {
+  switch (finding._tag) {
+    case "TryStarted":
+      return { ...known, tries: known.tries + 1, wroteInThisTry: false }
+    case "ViewMade":
+      return { ...known, views: [...known.views, finding.name] }
+    case "Checked":
+      return { ...known, checks: finding.checks }
+    case "Wrote":
+      // Each try reports the writes that it passes over too, so its first write starts the count again.
+      return {
+        ...known,
+        wroteInThisTry: true,
+        rows_written: sum(known.wroteInThisTry ? known.rows_written : undefined, finding.rows),
+      }
+    case "Streamed":
+      return { ...known, rows_written: sum(known.rows_written, finding.rows) }
+    case "Quarantined":
+      return { ...known, rows_quarantined: finding.rows }
+    case "RunReturned":
+      return { ...known, runReturned: true }
+    case "CancelUnconfirmed":
+      return { ...known, mayStillRun: true }
+  }
+}

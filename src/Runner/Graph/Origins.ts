@@ -1,0 +1,28 @@
+/** Where in the user's files a name or a part of a statement stands. */
+import { child, isScalar, originWithin, type Scalar, type Value } from "../../Config/Hocon/Value.js"
+import type { Origin } from "../../Config/Origin.js"
+import { placeOf, type Step } from "./Step.js"
+
+export const scalarsIn = (value: Value | undefined): Array<Scalar> => {
+  if (!value || isScalar(value)) return value ? [value] : []
+  return (value.kind === "list" ? value.items : [...value.fields.values()].map((field) => field.value)).flatMap(
+    scalarsIn,
+  )
+}
+
+export const placeInSql = (step: Step, text: string, offset: number): Origin | undefined => {
+  const { sql } = step.traits
+  if (sql?.file && sql.text === text) return sql.file.at(offset)
+  const written = scalarsIn(step.source).find((scalar) => scalar.text === text)
+  return written && originWithin(written, offset)
+}
+
+/** Where a name stands in a component's config or SQL. */
+export const placeOfText = (step: Step, name: string): Origin | undefined => {
+  const whole = scalarsIn(child(step.source, "config")).find(
+    (scalar) => scalar.text.toLowerCase() === name.toLowerCase(),
+  )
+  const sql = step.traits.sql?.text ?? ""
+  const offset = sql.search(new RegExp(`(?<!\\w)${name.replace(/\W/g, ".")}(?!\\w)`, "i"))
+  return (offset < 0 ? undefined : placeInSql(step, sql, offset)) ?? whole?.origin ?? placeOf(step, "name")
+}
