@@ -20,9 +20,9 @@ export interface Reference {
 export interface Statement {
   /**
    * A `change` is a command whose every target is in `writes`, and `other` one that may change anything. A `session`
-   * command changes what later statements mean. A `retryable` one, such as SHOW, changes nothing that lasts.
+   * command changes what later statements mean. A `metadata` one, such as SHOW, changes nothing that lasts.
    */
-  readonly kind: "query" | "change" | "other" | "session" | "retryable"
+  readonly kind: "query" | "change" | "other" | "session" | "metadata"
   /** Whether running it twice leaves what running it once does. */
   readonly repeatable: boolean
   readonly reads: ReadonlyArray<Reference>
@@ -76,7 +76,7 @@ export const markers = (sql: string): Array<Pick<Token, "name" | "start" | "end"
 const words = (list: string): ReadonlySet<string> => new Set(list.split(" "))
 const QUERY = words("select values table from with ( map reduce")
 const SESSION = words("use set reset add declare")
-const HARMLESS = words("show describe desc explain list refresh cache uncache clear analyze")
+const METADATA = words("show describe desc explain list refresh cache uncache clear analyze")
 const REPEATABLE = /^(insert overwrite|create or replace|replace|truncate|(create|drop) \w+ if) /
 const CHANGES = words("insert merge update delete")
 const ENDS_FROM = words(
@@ -239,7 +239,7 @@ export const analyze = (sql: string): Statement => {
   if (changes.length === 0 && QUERY.has(first)) return { kind: "query", ...leavesData }
   if (SESSION.has(first) || /^create (or replace )?(global temp|temp\w* function)/.test(opening))
     return { kind: "session", ...leavesData }
-  if (HARMLESS.has(first)) return { kind: "retryable", ...leavesData }
+  if (METADATA.has(first)) return { kind: "metadata", ...leavesData }
 
   const definition = DEFINITION.exec(opening)
   const starts = definition ? [definition[0].trim().split(" ").length] : changes.map((index) => index + 1)
@@ -257,7 +257,7 @@ export const analyze = (sql: string): Statement => {
   const known = writes.length > 0 && writes.length === targets.length && !(definition && elsewhere)
   const view = definition?.[1] ? writes[0]?.parts.at(-1) : undefined
   const queryAt = definition || first === "insert" ? queryWithin(tokens) : undefined
-  if (view) return { kind: "retryable", ...leavesData, view, queryAt }
+  if (view) return { kind: "metadata", ...leavesData, view, queryAt }
   return { kind: known ? "change" : "other", reads, writes, opaque, queryAt, repeatable: REPEATABLE.test(opening) }
 }
 

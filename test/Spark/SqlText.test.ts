@@ -34,7 +34,7 @@ describe("what a statement is", () => {
     ["ALTER TABLE t RENAME TO u", "other", []],
     ["EXECUTE IMMEDIATE 'DROP TABLE t'", "other", []],
     ["use db", "session", []],
-    ["SHOW TABLES", "retryable", []],
+    ["SHOW TABLES", "metadata", []],
   ])("%j", (sql, kind, writes) => {
     const statement = analyze(sql)
     expect([statement.kind, names(statement.writes)]).toEqual([kind, writes])
