@@ -1,11 +1,8 @@
 /** Sparkwright: data pipelines on Apache Spark, on Effect. */
 import { provideLibrary } from "./Component/ProvidedModules.js"
-import { sessionLayer } from "./Engine/Layer.js"
-import { SparkSession } from "./Spark/SparkSession.js"
+import * as library from "./index.js"
 
-// The two things that a lower folder offers and only a higher one can build.
-SparkSession.layer = sessionLayer
-provideLibrary(() => import("./index.js"))
+provideLibrary(async () => library)
 
 export * as App from "./App/index.js"
 export * from "./Component/Builtin/index.js"
@@ -30,6 +27,7 @@ export {
 } from "./Config/ResilienceConfig.js"
 export type { SparkConfig, SparkSettings } from "./Config/SparkConfig.js"
 export * as Engine from "./Engine/index.js"
+export { SparkSession } from "./Engine/Layer.js"
 export type { RunEvent } from "./Events/Events.js"
 export type * from "./Events/Results.js"
 export * as Hook from "./Hooks/index.js"
@@ -56,6 +54,5 @@ export type { LiteralValue } from "./Spark/Literal.js"
 export type { Session } from "./Spark/Session.js"
 export { SparkError, type SparkErrorReason } from "./Spark/SparkError.js"
 export type { EngineOptions } from "./Spark/SparkSession.js"
-export { SparkSession } from "./Spark/SparkSession.js"
 export type { StreamingQuery, Trigger } from "./Spark/Streaming.js"
 export { Window, type WindowSpec } from "./Spark/Window.js"

@@ -5,7 +5,7 @@ import { Effect, Layer, Option, Redacted } from "effect"
 import { originAt } from "../Config/Hocon/Value.js"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
 import { InvalidConfigError, invalid } from "../Config/Problem.js"
-import { sessionLayer } from "../Engine/Layer.js"
+import { SparkSession } from "../Engine/Layer.js"
 import { install } from "../Engine/Preinstall.js"
 import * as Events from "../Events/Events.js"
 import type { PipelineResult } from "../Events/Results.js"
@@ -20,7 +20,6 @@ import * as RunState from "../Runner/RunState.js"
 import { isReference, Secrets } from "../Secrets/Secrets.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { EngineOptions } from "../Spark/SparkSession.js"
-import { SparkSession } from "../Spark/SparkSession.js"
 import * as Hooks from "./Hooks.js"
 import { assemble, type Loaded, load } from "./Load.js"
 import * as ResolveSecrets from "./ResolveSecrets.js"
@@ -132,7 +131,7 @@ const onSpark = <A, E>(
   Effect.flatMap(Effect.serviceOption(SparkSession), (given) =>
     Option.isSome(given)
       ? Effect.provideService(work, SparkSession, given.value)
-      : Effect.provide(work, sessionLayer(settings, options)),
+      : Effect.provide(work, SparkSession.layer(settings, options)),
   )
 
 /** As `sparkwright run`. If the Effect's context has a SparkSession, that is used in place of the file's. */

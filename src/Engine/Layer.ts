@@ -1,14 +1,14 @@
-/** The live Layer of the SparkSession service. Users know it as `SparkSession.layer`. */
+/** The live Layer of the SparkSession service. Importing this file puts it behind `SparkSession.layer`. */
 import { Effect, Either, Layer } from "effect"
 import { decodePlain } from "../Config/Decode.js"
 import { SparkConfig } from "../Config/SparkConfig.js"
 import { registerWithin } from "../Secrets/Redaction.js"
 import * as Session from "../Spark/Session.js"
 import { refused } from "../Spark/SparkError.js"
-import { SparkSession } from "../Spark/SparkSession.js"
+import { type LiveLayer, provideLiveLayer, SparkSession } from "../Spark/SparkSession.js"
 import { traced } from "../Spark/Traced.js"
 
-export const sessionLayer: typeof SparkSession.layer = (settings, options = {}) =>
+const live: LiveLayer = (settings, options) =>
   Layer.scoped(
     SparkSession,
     Effect.gen(function* () {
@@ -22,3 +22,7 @@ export const sessionLayer: typeof SparkSession.layer = (settings, options = {}) 
       return Session.make(traced(yield* open(config, given, options)))
     }),
   )
+
+provideLiveLayer(live)
+
+export { SparkSession }

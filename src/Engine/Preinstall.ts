@@ -5,9 +5,8 @@ import type { SparkSettings } from "../Config/SparkConfig.js"
 import { stateFolder, writeWhole } from "../Disk/Folders.js"
 import { onFiles, remove } from "../Publish/Files.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { SparkSession } from "../Spark/SparkSession.js"
 import { call, engineFolder } from "./KeeperClient.js"
-import { sessionLayer } from "./Layer.js"
+import { SparkSession } from "./Layer.js"
 
 /** What most pipelines do, so that its classes go into the archive. */
 const exercise = Effect.gen(function* () {
@@ -45,5 +44,5 @@ export const install = (settings: Partial<SparkSettings> = {}): Effect.Effect<st
     return version
   }).pipe(
     Effect.scoped,
-    Effect.provide(sessionLayer({ app_name: "Install", ...settings }, { keepWarmSeconds: 0, sandbox: true })),
+    Effect.provide(SparkSession.layer({ app_name: "Install", ...settings }, { keepWarmSeconds: 0, sandbox: true })),
   )

@@ -15,11 +15,21 @@ export interface EngineOptions {
   readonly sandbox?: boolean | undefined
 }
 
+export type LiveLayer = (settings: SparkSettings, options: EngineOptions) => Layer.Layer<SparkSession, SparkError>
+
+let live: LiveLayer
+
+/** @internal Engines are built on this folder, so `Engine/Layer.ts` supplies the Layer. Import the class from there to call it. */
+export const provideLiveLayer = (layer: LiveLayer): void => {
+  live = layer
+}
+
 export class SparkSession extends Context.Tag("sparkwright/SparkSession")<SparkSession, Session>() {
-  // Engines are built on this folder, so the package's entry point supplies it. Our own code calls `sessionLayer`.
   /**
    * A session that lasts as long as the Layer. It connects to `connect_string`, or else finds, installs if need be,
    * and starts Spark for `master`.
    */
-  declare static layer: (settings: SparkSettings, options?: EngineOptions) => Layer.Layer<SparkSession, SparkError>
+  static layer(settings: SparkSettings, options: EngineOptions = {}): Layer.Layer<SparkSession, SparkError> {
+    return live(settings, options)
+  }
 }

@@ -6,7 +6,7 @@ import { type FileOptions, withFile } from "../App/App.js"
 import type { Loaded } from "../App/Load.js"
 import { sailProblems } from "../App/SailGaps.js"
 import { InvalidConfigError } from "../Config/Problem.js"
-import { sessionLayer } from "../Engine/Layer.js"
+import { SparkSession } from "../Engine/Layer.js"
 import type { ErrorSummary } from "../Events/Results.js"
 import type { Staged } from "../Publish/PendingWrite.js"
 import { scratchFolder } from "../Publish/Snapshot.js"
@@ -22,7 +22,6 @@ import type { Driver, Row } from "../Spark/Driver.js"
 import { describe } from "../Spark/ExactlyOnce.js"
 import * as Session from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { SparkSession } from "../Spark/SparkSession.js"
 import * as SqlText from "../Spark/SqlText.js"
 import { divert } from "./DivertingDriver.js"
 
@@ -194,7 +193,7 @@ export const compareFile = (
 
       const { app_name, spark_conf, driver_memory, connectors } = { ...loaded.config.spark, ...loaded.spark }
       const open = (settings: Loaded["spark"]) =>
-        Effect.map(Layer.build(sessionLayer(settings, options)), Context.get(SparkSession))
+        Effect.map(Layer.build(SparkSession.layer(settings, options)), Context.get(SparkSession))
       const folder = yield* scratchFolder(undefined)
       const spark = yield* open({ app_name, spark_conf, driver_memory, connectors })
       const tables = yield* copyTables(spark, graph, path.join(folder, "tables"))

@@ -5,7 +5,7 @@ import { load } from "../App/Load.js"
 import { messageOf } from "../Component/Errors.js"
 import { didYouMean } from "../Config/NearMatch.js"
 import { type InvalidConfigError, invalid } from "../Config/Problem.js"
-import { sessionLayer } from "../Engine/Layer.js"
+import { SparkSession } from "../Engine/Layer.js"
 import { isPerSession } from "../Engine/Settings.js"
 import { columns, toJson } from "../Hooks/Terminal.js"
 import { viewName } from "../Runner/Graph/Accesses.js"
@@ -22,7 +22,6 @@ import type { Row } from "../Spark/Driver.js"
 import { partsOf } from "../Spark/Names.js"
 import * as Session from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { SparkSession } from "../Spark/SparkSession.js"
 import { divert } from "./DivertingDriver.js"
 import * as TestFile from "./TestFile.js"
 import * as TestRows from "./TestRows.js"
@@ -187,7 +186,7 @@ export const runTests = (
 ): Effect.Effect<Array<TestResult>, InvalidConfigError | SparkError> =>
   Effect.gen(function* () {
     const files = yield* TestFile.find(location)
-    yield* Layer.build(sessionLayer({ app_name: "Tests", engine }, { keepWarmSeconds, sandbox: true }))
+    yield* Layer.build(SparkSession.layer({ app_name: "Tests", engine }, { keepWarmSeconds, sandbox: true }))
     return yield* Effect.forEach(files, (file) =>
       Effect.tap(
         Logger.withMinimumLogLevel(runOne(file, engine), LogLevel.Warning),

@@ -2,9 +2,8 @@
 
 import type { Layer } from "effect"
 import type { SparkSettings } from "../Config/SparkConfig.js"
-import { sessionLayer } from "../Engine/Layer.js"
+import { SparkSession } from "../Engine/Layer.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import type { SparkSession } from "../Spark/SparkSession.js"
 
 /** Long enough to span the gap between two test files. */
 const KEEP_WARM_SECONDS = 15
@@ -17,4 +16,4 @@ export const layer = (
   settings: Partial<SparkSettings> = {},
   { keepWarmSeconds = KEEP_WARM_SECONDS }: { readonly keepWarmSeconds?: number | undefined } = {},
 ): Layer.Layer<SparkSession, SparkError> =>
-  sessionLayer({ app_name: "Tests", ...settings }, { keepWarmSeconds, sandbox: true })
+  SparkSession.layer({ app_name: "Tests", ...settings }, { keepWarmSeconds, sandbox: true })
