@@ -11,10 +11,10 @@ export type Contract = SchemaDefinition.Input | Schema.Schema.Any
 
 type OrFromConfig<A, Config> = A | ((config: Config) => A)
 
-/** @internal What only built-in components say of themselves. */
+/** @internal What only built-in components say of themselves. The names are fixed, since one may come from another installed release. */
 export interface Traits {
   /** Its declarations are not the whole story, so nothing runs beside it. */
-  readonly exclusive?: boolean
+  readonly alone?: boolean
   /** It changes what later statements mean, as `USE` does. */
   readonly changesSession?: boolean
   /** Its one write is all that it does. */

@@ -8,6 +8,7 @@ export interface Service {
   readonly streamProgress: (progress: StreamProgress) => Effect.Effect<void>
 }
 
-export class ComponentContext extends Context.Reference<ComponentContext>()("sparkwright/ComponentContext", {
+/** The key is fixed: a component may come from another installed release than the runner. */
+export class ComponentContext extends Context.Reference<ComponentContext>()("sparkwright/Here", {
   defaultValue: (): Service => ({ pipeline: "pipeline", component: "component", streamProgress: () => Effect.void }),
 }) {}

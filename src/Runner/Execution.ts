@@ -12,7 +12,7 @@ import { schedule } from "./Scheduler.js"
 import { breakerOf, runTask } from "./Task.js"
 import * as ViewScopes from "./ViewScopes.js"
 
-export interface Options extends Pick<Situation, "selected"> {
+export interface Options {
   readonly resume?: boolean | undefined
   readonly resetBreakers?: boolean | undefined
   readonly maxParallel?: number | undefined
@@ -21,21 +21,25 @@ export interface Options extends Pick<Situation, "selected"> {
 
 const MAX_PARALLEL = 4
 
-export const execute = (run: RunContext, options: Options): Effect.Effect<void, unknown, unknown> =>
+export const execute = (
+  run: RunContext,
+  options: Options,
+  selected: Situation["selected"],
+): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function* () {
     const spark = yield* Effect.serviceOption(SparkSession)
     if (Option.isSome(spark)) {
       yield* recover(spark.value.driver, run)
       yield* run.record({ type: "session", id: spark.value.driver.info.sessionId })
     }
-    const decisions = yield* decideComponents(run, options)
+    const decisions = yield* decideComponents(run, options, selected)
     yield* runComponents(run, decisions, options)
     if (run.graph.some((node) => run.resultOf(node)?.status === "failed"))
       yield* Effect.annotateCurrentSpan("otel.status_code", "ERROR")
   })
 
 /** Whether each component runs, is reused or is skipped. One that starts afresh is recorded as that. */
-const decideComponents = (run: RunContext, { resume, selected, resetBreakers }: Options) =>
+const decideComponents = (run: RunContext, { resume, resetBreakers }: Options, selected: Situation["selected"]) =>
   Effect.gen(function* () {
     const { graph, fingerprints } = run
     const decisions = yield* Either.mapLeft(

@@ -57,18 +57,14 @@ export const runGraph = <R>(
       : journal.records.findLast((record) => record.type === "started")?.only
     const selected = yield* selection(graph, only)
     const context = RunContext.make(pipeline, graph, journal)
-    const work = Effect.withSpan(
-      provide(Execution.execute(context, { ...options, selected })),
-      `pipeline ${pipeline.name}`,
-      {
-        attributes: { "sparkwright.pipeline": pipeline.name, "sparkwright.run_id": journal.runId },
-        captureStackTrace: false,
-      },
-    )
+    const work = Effect.withSpan(provide(Execution.execute(context, options, selected)), `pipeline ${pipeline.name}`, {
+      attributes: { "sparkwright.pipeline": pipeline.name, "sparkwright.run_id": journal.runId },
+      captureStackTrace: false,
+    })
     return yield* Effect.uninterruptibleMask((restore) =>
       Effect.gen(function* () {
         const startedAt = yield* Clock.currentTimeMillis
-        yield* announce(context, { ...options, only })
+        yield* announce(context, options, only)
         const exit = yield* Effect.exit(restore(work))
         return yield* conclude(context, exit, startedAt)
       }),
@@ -81,7 +77,7 @@ const selection = (graph: Graph, only: ReadonlyArray<string> | undefined) =>
     : Either.right(undefined)
 
 /** Tells the journal and the hooks that the run has started. */
-const announce = (run: RunContext.RunContext, { only, prelude = [], resume }: RunOptions) =>
+const announce = (run: RunContext.RunContext, { prelude = [], resume }: RunOptions, only: RunOptions["only"]) =>
   Effect.gen(function* () {
     const { graph, runId, pipelineName } = run
     const at = new Date().toISOString()

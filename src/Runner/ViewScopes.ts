@@ -1,6 +1,8 @@
 /** Keeps a cached or checked view's rows until its last reader has ended. */
+
 import { Effect, ExecutionStrategy, Exit, Scope } from "effect"
 import { childrenOf, type Graph, type Node, parentsOf } from "./Graph/Graph.js"
+import { isExclusive } from "./Graph/Step.js"
 
 export interface ViewScopes {
   readonly of: (node: Node) => Effect.Effect<Scope.Scope>
@@ -14,7 +16,7 @@ export const make = (graph: Graph): Effect.Effect<ViewScopes, never, Scope.Scope
     // A view is lazy, so it is in use until its own component and all that read it, however indirectly, are done.
     const users = childrenOf(graph, ["view"]).map((children) => children.length + 1)
     const unknownReaders = graph.some(
-      ({ step }) => !step.declares || step.traits.exclusive || (step.component && !step.component.writes),
+      ({ step }) => !step.declares || isExclusive(step) || (step.component && !step.component.writes),
     )
     return {
       of: ({ index }) =>

@@ -231,6 +231,14 @@ it.effect("interrupting the Effect stops the run, and its result says so", () =>
   }),
 )
 
+it.effect("options count also where they are inherited", () =>
+  Effect.gen(function* () {
+    const steps = [["a", { run: Effect.fail("no") }], ["b"]]
+    const result = yield* runSteps(steps, Object.create({ failFast: false, maxParallel: 1 }))
+    expect(result.component_results.map(({ status }) => status)).toEqual(["failed", "success"])
+  }),
+)
+
 describe("--only", () => {
   const steps = [
     ["read", { writes: [{ view: "v" }] }],

@@ -71,7 +71,7 @@ export const SqlTransform = Component.make({
     const { kind, opaque, view } = SqlText.analyze(textOf(config))
     const understood = kind === "query" || kind === "change" || view !== undefined
     return {
-      exclusive: opaque || !understood,
+      alone: opaque || !understood,
       changesSession: kind === "session",
       sql: { text: textOf(config), file: config.sql_file },
     }

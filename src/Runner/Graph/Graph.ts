@@ -1,10 +1,11 @@
 /** The order of a pipeline: `depends_on`, and what follows from the data that components declare. */
+
 import type { Resource } from "../../Component/Component.js"
 import { readyOrder } from "../../Config/Dependencies.js"
 import { partsOf } from "../../Spark/Names.js"
 import { Accesses, type Key, keyOf, viewName } from "./Accesses.js"
 import { invert, parentsFirst, stronglyConnected } from "./Algorithms.js"
-import { isEndless, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
+import { isEndless, isExclusive, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
 
 /**
  * - `view`: the parent makes a view that the child reads.
@@ -138,7 +139,7 @@ export const build = (written: ReadonlyArray<Step>, options: { readonly trustUnd
     }
 
     if (lastSession !== undefined) link([lastSession], "session")
-    const exclusive = step.traits.exclusive || (!step.declares && !options.trustUndeclared)
+    const exclusive = isExclusive(step) || (!step.declares && !options.trustUndeclared)
     const since = lastExclusive ?? 0
     link(
       exclusive

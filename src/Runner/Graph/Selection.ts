@@ -1,10 +1,11 @@
 /** Parts of a graph: those that a selector names, and the views that they need. */
+
 import { Either } from "effect"
 import { didYouMean } from "../../Config/NearMatch.js"
 import type { Problem } from "../../Config/Problem.js"
 import { closure } from "./Algorithms.js"
 import { asView, childrenOf, type EdgeKind, type Graph, type Node, parentsOf } from "./Graph.js"
-import { viewsOf } from "./Step.js"
+import { isExclusive, viewsOf } from "./Step.js"
 
 const FLOW: ReadonlyArray<EdgeKind> = ["depends_on", "view", "data"]
 
@@ -50,7 +51,7 @@ export const viewsNeeded = (
   const anySilent = graph.some(silent)
   closure(nodes, (index) => {
     const node = graph[index] as Node
-    const readsAnything = !node.step.component?.reads || node.step.traits.exclusive === true
+    const readsAnything = !node.step.component?.reads || isExclusive(node.step)
     const resolved = new Set(node.edges.flatMap(({ kind, via }) => (kind === "view" && via ? [asView(via)] : [])))
     const readsUnknown =
       anySilent && node.reads.some((read) => asView(read) !== undefined && !resolved.has(asView(read)))

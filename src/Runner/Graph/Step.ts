@@ -86,6 +86,9 @@ export const make = (draft: Draft): Either.Either<Step, Problem> =>
     }),
   })
 
+/** @internal Its declarations are not the whole story, so nothing runs beside it. */
+export const isExclusive = ({ traits }: Step): boolean => traits.alone === true
+
 /** @internal */
 export const isEndless = ({ traits: { stream } }: Step): boolean => stream?.role === "sink" && stream.endless
 

@@ -1,4 +1,5 @@
 /** What can be found wrong with a pipeline before anything runs. */
+
 import { shareOf } from "../../Component/Contracts.js"
 import * as Dependencies from "../../Config/Dependencies.js"
 import { didYouMean } from "../../Config/NearMatch.js"
@@ -9,7 +10,7 @@ import { viewName } from "./Accesses.js"
 import * as Graph from "./Graph.js"
 import { placeOfText } from "./Origins.js"
 import type * as Pipeline from "./Pipeline.js"
-import { isSingle, placeOf, type Step, viewsOf } from "./Step.js"
+import { isExclusive, isSingle, placeOf, type Step, viewsOf } from "./Step.js"
 import { streamProblems } from "./ValidateStreams.js"
 
 export interface Findings {
@@ -93,7 +94,7 @@ const checkContracts = (
     "path" in resource ? [] : viewName("view" in resource ? resource.view : resource.table),
   )
   for (const [name, { view }] of byView ?? []) {
-    if (!step.component?.reads || step.traits.exclusive || read.includes(name)) continue
+    if (!step.component?.reads || isExclusive(step) || read.includes(name)) continue
     problems.push({
       message: `input_schema names the view "${view}", which "${step.name}" does not read.`,
       hint: didYouMean(view, read),
@@ -110,7 +111,7 @@ const checkViews = (graph: Graph.Graph, { problems, warnings }: Findings): void 
     graph.flatMap(({ step }) => viewsOf(step.writes).map((view) => [viewName(view), step] as const)),
   )
   // Any view could come from a component that does not say what it makes, or from one that is switched off.
-  const complete = graph.every(({ step }) => step.component && step.declares && !step.traits.exclusive)
+  const complete = graph.every(({ step }) => step.component && step.declares && !isExclusive(step))
   let suggestions = 0
   for (const node of graph) {
     const { step } = node

@@ -1,4 +1,5 @@
 /** Resolves every query, view and contract of a pipeline on the engine, and writes nothing. */
+
 import { Cause, Effect, Exit, Predicate } from "effect"
 import * as Checks from "../../Component/Checks.js"
 import { verifyColumns } from "../../Component/Contracts.js"
@@ -20,7 +21,7 @@ import { summarize } from "../ErrorSummary.js"
 import { closure } from "../Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf } from "../Graph/Graph.js"
 import type { Pipeline } from "../Graph/Pipeline.js"
-import { quarantineOf, storedOf, viewsOf } from "../Graph/Step.js"
+import { isExclusive, quarantineOf, storedOf, viewsOf } from "../Graph/Step.js"
 import { validGraph } from "../Preflight.js"
 import * as PlanDriver from "./PlanDriver.js"
 
@@ -154,7 +155,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
         for (const target of storedOf(step.writes)) planned.writes.push(target)
       }
       const failed = Exit.isFailure(exit) && !unknown
-      const hides = storedOf(step.writes).length > 0 || !step.component?.writes || step.traits.exclusive
+      const hides = storedOf(step.writes).length > 0 || !step.component?.writes || isExclusive(step)
       if (step.component && hides && (failed || planned.unchecked.length > 0)) opaque.add(node.index)
       madeViews.push(views)
       const status = !step.component ? "skipped" : failed ? "failed" : planned.unchecked.length > 0 ? "unchecked" : "ok"
