@@ -32,8 +32,8 @@ export const attempt = (task: Task): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function* () {
     const quality = qualityOf(task)
     yield* verifyInputs(task)
-    const written = yield* runComponent(task, quality)
-    const views = yield* checkViews(task, quality)
+    const { wrote, written } = yield* runComponent(task, quality)
+    const views = yield* checkViews(task, quality, wrote)
     yield* Datasets.announce(task.run, task.node, written, views)
   }).pipe(observed(task))
 
@@ -64,24 +64,31 @@ const verifyInputs = ({ run, node }: Task) =>
       yield* verifyNoNulls(contract, yield* verifyColumns(contract))
   })
 
-/** Calls the component's own `run`. Gives what it wrote, as far as hooks have asked. */
+/** Calls the component's own `run`. Gives whether it wrote, and what, as far as hooks have asked. */
 const runComponent = (task: Task, quality: Quality) =>
   Effect.gen(function* () {
     const { run, node } = task
     const { step } = node
     const written: Array<Events.Dataset> = []
+    // Of this try alone: the Promise of one that timed out may still go on writing.
+    let wrote = false
     // Run twice, a component that replaces the view it reads would transform its own result.
-    if ((yield* task.findings).runReturned && replacesItsInput(node)) return written
+    if ((yield* task.findings).runReturned && replacesItsInput(node)) return { wrote, written }
     const own = step.component?.run(step.config)
     if (!Effect.isEffect(own))
       return yield* Effect.fail(new TypeError("run must return an Effect. For a Promise, use Effect.tryPromise."))
     yield* Effect.provideService(Effect.scoped(own), Ledger, {
       ...journalLedger(run, node, "write"),
       gate: checkRows(task, quality, yield* Events.wanted, (dataset) => written.push(dataset)),
-      wrote: (_, rows) => report(task, { _tag: "Wrote", rows }),
+      wrote: (_, rows) =>
+        Effect.suspend(() => {
+          const isFirstOfTry = !wrote
+          wrote = true
+          return report(task, { _tag: "Wrote", rows, isFirstOfTry })
+        }),
     })
     yield* report(task, { _tag: "RunReturned" })
-    return written
+    return { wrote, written }
   })
 
 const replacesItsInput = ({ reads, step }: Node): boolean =>
@@ -110,10 +117,10 @@ const checkRows =
     )
 
 /** Checks the last view that the component made, and holds the rows of those that must be held. Gives all of them. */
-const checkViews = (task: Task, quality: Quality) =>
+const checkViews = (task: Task, quality: Quality, wrote: boolean) =>
   Effect.gen(function* () {
     const { step, pinned } = task.node
-    const { views: made, wroteInThisTry: wrote } = yield* task.findings
+    const { views: made } = yield* task.findings
     const declared = viewsOf(step.writes)
     const views = declared.length > 0 ? declared : made
     const checked = isChecked(step) && (declared.length > 0 || !wrote) ? views.at(-1) : undefined

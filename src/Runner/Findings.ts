@@ -8,7 +8,9 @@ export type Finding =
   | { readonly _tag: "TryStarted" }
   | { readonly _tag: "ViewMade"; readonly name: string }
   | { readonly _tag: "Checked"; readonly checks: ReadonlyArray<CheckResult> }
-  | { readonly _tag: "Wrote" | "Streamed" | "Quarantined"; readonly rows: number | undefined }
+  /** Each try reports the writes that it passes over too, so its first write starts the count again. */
+  | { readonly _tag: "Wrote"; readonly rows: number | undefined; readonly isFirstOfTry: boolean }
+  | { readonly _tag: "Streamed" | "Quarantined"; readonly rows: number | undefined }
   /** The component's own Effect came to its end. */
   | { readonly _tag: "RunReturned" }
   /** A job was interrupted, and Spark did not confirm that it stopped. */
@@ -17,7 +19,6 @@ export type Finding =
 export interface Findings {
   readonly tries: number
   readonly views: ReadonlyArray<string>
-  readonly wroteInThisTry: boolean
   readonly runReturned: boolean
   readonly mayStillRun: boolean
   readonly rows_written?: number | undefined
@@ -25,25 +26,20 @@ export interface Findings {
   readonly checks?: ReadonlyArray<CheckResult> | undefined
 }
 
-export const none: Findings = { tries: 0, views: [], wroteInThisTry: false, runReturned: false, mayStillRun: false }
+export const none: Findings = { tries: 0, views: [], runReturned: false, mayStillRun: false }
 
 const sum = (total: number | undefined, rows: number | undefined) => (rows === undefined ? total : (total ?? 0) + rows)
 
 export const add = (known: Findings, finding: Finding): Findings => {
   switch (finding._tag) {
     case "TryStarted":
-      return { ...known, tries: known.tries + 1, wroteInThisTry: false }
+      return { ...known, tries: known.tries + 1 }
     case "ViewMade":
       return { ...known, views: [...known.views, finding.name] }
     case "Checked":
       return { ...known, checks: finding.checks }
     case "Wrote":
-      // Each try reports the writes that it passes over too, so its first write starts the count again.
-      return {
-        ...known,
-        wroteInThisTry: true,
-        rows_written: sum(known.wroteInThisTry ? known.rows_written : undefined, finding.rows),
-      }
+      return { ...known, rows_written: sum(finding.isFirstOfTry ? undefined : known.rows_written, finding.rows) }
     case "Streamed":
       return { ...known, rows_written: sum(known.rows_written, finding.rows) }
     case "Quarantined":
