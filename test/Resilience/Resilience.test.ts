@@ -95,9 +95,10 @@ describe("the breaker", () => {
     Effect.gen(function* () {
       const { breaker, changes, ok, bad } = yield* setUp()
       expect(yield* Effect.all([bad, ok, bad, bad, ok])).toEqual(["bad", "ok", "bad", "bad", "CircuitBreakerOpenError"])
+      const opened = yield* Clock.currentTimeMillis
       yield* TestClock.adjust("59 seconds")
       expect(yield* Effect.flip(breaker.protect(Effect.void))).toMatchObject({
-        retryAt: new Date(60_000),
+        retryAt: new Date(opened + 60_000),
         message: expect.stringContaining("in 1 s"),
       })
       yield* breaker.reset
