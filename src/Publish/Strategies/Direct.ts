@@ -1,8 +1,8 @@
 /** Writes that go straight to their target: with `safe: false`, or in a format that we cannot stage. */
 import type { Effect } from "effect"
-import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
-import { describe, isRepeatable, outcomeUnknown, send } from "../Spark/ExactlyOnce.js"
-import type { SparkError } from "../Spark/SparkError.js"
+import type { Driver, WriteRequest, WriteResult } from "../../Spark/Driver.js"
+import { describe, isRepeatable, outcomeUnknown, send } from "../../Spark/ExactlyOnce.js"
+import type { SparkError } from "../../Spark/SparkError.js"
 
 export const publish = (driver: Driver, request: WriteRequest): Effect.Effect<WriteResult, SparkError> =>
   request.entry.earlier?.phase === "sent" && !isRepeatable(request.mode)

@@ -1,15 +1,15 @@
 /** Publishes to a path that only the server can reach: a whole staged copy first, then a copy of that to the target. */
 import { randomBytes } from "node:crypto"
 import { Effect } from "effect"
-import { DataFrame } from "../Spark/DataFrame.js"
-import { DataFrameReader } from "../Spark/DataFrameReader.js"
-import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
-import { isRepeatable, outcomeUnknown, send } from "../Spark/ExactlyOnce.js"
-import { escapeGlob } from "../Spark/Paths.js"
-import { amend, refused, SparkError } from "../Spark/SparkError.js"
-import { reached } from "./CrashPoints.js"
-import * as PendingWrite from "./PendingWrite.js"
-import * as Staging from "./Staging.js"
+import { DataFrame } from "../../Spark/DataFrame.js"
+import { DataFrameReader } from "../../Spark/DataFrameReader.js"
+import type { Driver, WriteRequest, WriteResult } from "../../Spark/Driver.js"
+import { isRepeatable, outcomeUnknown, send } from "../../Spark/ExactlyOnce.js"
+import { escapeGlob } from "../../Spark/Paths.js"
+import { amend, refused, SparkError } from "../../Spark/SparkError.js"
+import { reached } from "../CrashPoints.js"
+import * as PendingWrite from "../PendingWrite.js"
+import * as Staging from "../Staging.js"
 
 /** Only Spark's own "not found" means absent. Any other error is raised. */
 export const exists = (driver: Driver, location: string): Effect.Effect<boolean, SparkError> =>

@@ -1,14 +1,14 @@
 /** Writes to a database. In PostgreSQL the rows go to a staging table, and one transaction moves them to the target. */
 import { Effect } from "effect"
-import { DataFrame } from "../Spark/DataFrame.js"
-import { DataFrameReader } from "../Spark/DataFrameReader.js"
-import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
-import { send } from "../Spark/ExactlyOnce.js"
-import * as Options from "../Spark/Options.js"
-import { amend, refused, SparkError } from "../Spark/SparkError.js"
-import { reached } from "./CrashPoints.js"
+import { DataFrame } from "../../Spark/DataFrame.js"
+import { DataFrameReader } from "../../Spark/DataFrameReader.js"
+import type { Driver, WriteRequest, WriteResult } from "../../Spark/Driver.js"
+import { send } from "../../Spark/ExactlyOnce.js"
+import * as Options from "../../Spark/Options.js"
+import { amend, refused, SparkError } from "../../Spark/SparkError.js"
+import { reached } from "../CrashPoints.js"
+import { writeAside } from "../Staging.js"
 import * as Direct from "./Direct.js"
-import { writeAside } from "./Staging.js"
 
 const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`
 const text = (value: string): string => `E'${value.replace(/[\\']/g, "\\$&")}'`
