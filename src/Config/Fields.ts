@@ -28,6 +28,9 @@ export const withDefault = <S extends Schema.Schema.All>(
 ): Schema.optionalWith<S, { default: () => Schema.Schema.Type<S> }> =>
   Schema.optionalWith(schema, { default: () => value })
 
+/** It has no default here, so that a config that a program hands straight to a writer's `run` need not have it. */
+export const OnSchemaChange = Schema.optional(Schema.Literal("fail", "evolve", "cast"))
+
 /** A block, or the name of a ready-made one in its place. */
 export const orPreset = <A, I, Preset extends string>(
   block: Schema.Schema<A, I>,

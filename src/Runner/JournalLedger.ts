@@ -14,6 +14,7 @@ export const journalLedger = (run: RunContext, { step, index }: Node, kind: "wri
   return {
     ...noLedger,
     stagingPath: run.settings.staging_path,
+    inputs: run.inputPaths,
     open: (intent) => {
       const subject = intent.target ? digestOf(intent.target) : intent.digest
       counts.set(subject, (counts.get(subject) ?? 0) + 1)

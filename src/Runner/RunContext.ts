@@ -2,7 +2,7 @@
 import { Clock, Effect } from "effect"
 import * as Events from "../Events/Events.js"
 import type { ComponentResult } from "../Events/Results.js"
-import type { Graph, Node } from "./Graph/Graph.js"
+import { type Graph, type Node, pathsRead } from "./Graph/Graph.js"
 import type { Any, Settings } from "./Graph/Pipeline.js"
 import { viewsOf } from "./Graph/Step.js"
 import { fingerprints, type History, note } from "./Journal/History.js"
@@ -14,6 +14,7 @@ export interface RunContext {
   readonly pipelineName: string
   readonly settings: Settings
   readonly graph: Graph
+  readonly inputPaths: ReadonlyArray<string>
   /** What earlier tries of this run recorded. */
   readonly earlierRecords: ReadonlyArray<JournalRecord>
   readonly history: History
@@ -39,6 +40,7 @@ export const make = ({ name, settings }: Any, graph: Graph, journal: OpenRun): R
     pipelineName: name,
     settings,
     graph,
+    inputPaths: pathsRead(graph),
     earlierRecords: journal.records,
     history,
     fingerprints: fingerprints(graph, journal.runId),

@@ -210,3 +210,13 @@ export const agree = (a: SparkType, b: SparkType): boolean => {
     })
   )
 }
+
+const isScalar =
+  (pattern: RegExp) =>
+  (type: SparkType | undefined): boolean =>
+    typeof type === "string" && pattern.test(type)
+
+export const isInteger = isScalar(/^(byte|short|integer|long)$/)
+export const isNumber = isScalar(/^(byte|short|integer|long|float|double|decimal.*)$/)
+export const isTimestamp = isScalar(/^timestamp(_ntz)?$/)
+export const isText = isScalar(/^(string|(var)?char)/)

@@ -3,6 +3,7 @@ import type { Effect } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
 import {
   type Driver,
+  type OnSchemaChange,
   WRITE_MODES,
   type WriteMode,
   type WriteResult,
@@ -68,6 +69,17 @@ export class DataFrameWriter {
   /** The columns by which the mode `merge` matches rows. */
   mergeKeys(...mergeKeys: ReadonlyArray<string>): DataFrameWriter {
     return this.#with({ mergeKeys })
+  }
+
+  /**
+   * What to do with rows that do not fit the target. `fail`, the default, refuses them unless a conversion changes no
+   * value. `evolve` adds columns and widens types where the target can. `cast` converts and drops as Spark would.
+   *
+   * @example
+   * frame.write.mode("append").onSchemaChange("evolve").saveAsTable("shop.prices")
+   */
+  onSchemaChange(onSchemaChange: OnSchemaChange): DataFrameWriter {
+    return this.#with({ onSchemaChange })
   }
 
   /** For CSV on this machine: one named file instead of a folder, or files that are safe to open in a spreadsheet. */

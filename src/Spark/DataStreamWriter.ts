@@ -1,7 +1,7 @@
 /** Describes a streaming write, step by step. Each step returns a new writer. */
 import type { Effect, Scope } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
-import type { Driver } from "./Driver.js"
+import type { Driver, OnSchemaChange } from "./Driver.js"
 import * as Options from "./Options.js"
 import type { SparkError } from "./SparkError.js"
 import type { OutputMode, StreamingQuery, StreamSpec, Trigger } from "./Streaming.js"
@@ -55,6 +55,11 @@ export class DataStreamWriter {
 
   partitionBy(...partitionBy: ReadonlyArray<string>): DataStreamWriter {
     return this.#with({ partitionBy })
+  }
+
+  /** What to do with rows that do not fit the target, as for a batch write. The default is `fail`. */
+  onSchemaChange(onSchemaChange: OnSchemaChange): DataStreamWriter {
+    return this.#with({ onSchemaChange })
   }
 
   start(path?: string): Effect.Effect<StreamingQuery, SparkError, Scope.Scope> {

@@ -21,6 +21,23 @@ export type ExplainMode = "simple" | "extended" | "codegen" | "cost" | "formatte
 export const WRITE_MODES = ["overwrite", "append", "error", "ignore", "overwrite_partitions", "merge"] as const
 export type WriteMode = (typeof WRITE_MODES)[number]
 
+/** What a write does with rows that do not fit its target: refuse them, change the target, or convert the rows. */
+export type OnSchemaChange = "fail" | "evolve" | "cast"
+
+/** How a write reaches its target. docs/safe-writes.md gives the guarantee of each. */
+export type WriteStrategy =
+  | "move_files"
+  | "copy"
+  | "move_table_files"
+  | "swap_table"
+  | "insert"
+  | "commit"
+  | "merge"
+  | "transaction"
+  | "single_partition"
+  | "direct"
+  | "skip"
+
 export type WriteTarget = { readonly path: string } | { readonly table: string }
 
 export interface WriteSpec {
@@ -31,6 +48,8 @@ export interface WriteSpec {
   readonly options: Readonly<Record<string, string>>
   readonly partitionBy: ReadonlyArray<string>
   readonly mergeKeys: ReadonlyArray<string>
+  /** Default: `fail`. */
+  readonly onSchemaChange?: OnSchemaChange | undefined
   /** Without it the write goes straight to the target, as on plain Spark. */
   readonly safe: boolean
   /** Write one local file of this name instead of a folder of parts. */
@@ -47,7 +66,24 @@ export interface WriteRequest extends WriteSpec {
   readonly entry: Entry
   /** Where to stage for a target that only the server can reach. */
   readonly stagingPath: string | undefined
+  /** The paths that the run reads, which an overwrite must not take with it unawares. */
+  readonly inputs?: ReadonlyArray<string> | undefined
 }
+
+/** What a write would do. */
+export interface WritePreview {
+  readonly strategy: WriteStrategy
+  readonly mode: WriteMode
+  /** What would happen to columns, and what would be warned of. */
+  readonly notes: ReadonlyArray<string>
+  /** The columns that the target would then have. */
+  readonly schema: StructType
+  /** What the next write to the same target would do, once this one has been made. */
+  readonly next: PreviewWrite
+}
+
+/** Fails as the write would, where it can tell without the rows. */
+export type PreviewWrite = (request: WriteRequest) => Effect.Effect<WritePreview, SparkError>
 
 export interface WriteResult {
   /** Absent if the engine does not tell. */
@@ -78,6 +114,8 @@ export interface Driver {
   readonly createView: (relation: Relation, name: string, replace: boolean) => Effect.Effect<void, SparkError>
   readonly setCached: (relation: Relation, cached: boolean) => Effect.Effect<void, SparkError>
   readonly write: (request: WriteRequest) => Effect.Effect<WriteResult, SparkError>
+  /** Looks and decides as `write` does, and changes nothing. */
+  readonly previewWrite?: PreviewWrite
   readonly startStream: (spec: StreamSpec) => Effect.Effect<StreamingQuery, SparkError, Scope.Scope>
   /** Mends what a killed run left of a target. Given how far a write had come, tells whether it is in place. */
   readonly recover: (target: WriteTarget, progress?: WriteProgress) => Effect.Effect<boolean, SparkError>

@@ -75,7 +75,13 @@ export const writeOnce = (
       result = earlier.rows === undefined ? {} : { rows_written: earlier.rows }
     } else {
       const relation = yield* ledger.gate(write)
-      result = yield* driver.write({ ...write, relation, entry, stagingPath: ledger.stagingPath })
+      result = yield* driver.write({
+        ...write,
+        relation,
+        entry,
+        stagingPath: ledger.stagingPath,
+        inputs: ledger.inputs,
+      })
     }
     yield* entry.record({ phase: "committed", rows: result.rows_written })
     yield* ledger.wrote(write, result.rows_written)

@@ -48,6 +48,8 @@ export interface WriteLedger {
   /** A write is in place, from this try or an earlier one. */
   readonly wrote: (write: WriteSpec, rows: number | undefined) => Effect.Effect<void>
   readonly stagingPath: string | undefined
+  /** The paths that the run reads. */
+  readonly inputs?: ReadonlyArray<string>
 }
 
 export const noLedger: WriteLedger = {

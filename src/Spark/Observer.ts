@@ -20,3 +20,8 @@ export class Observer extends Context.Reference<Observer>()("sparkwright/Observe
     madeView: () => Effect.void,
   }),
 }) {}
+
+/** Hears the counts that a write's plan has asked Spark to make on the way, by the name of their metric. */
+export class ObservedCounts extends Context.Reference<ObservedCounts>()("sparkwright/ObservedCounts", {
+  defaultValue: (): ((name: string, counts: ReadonlyArray<number>) => void) => () => {},
+}) {}

@@ -12,5 +12,13 @@ export const merge = (base: Readonly<Record<string, string>>, more: Options): Re
   ])
 }
 
+export const without = (
+  options: Readonly<Record<string, string>>,
+  ...names: ReadonlyArray<string>
+): Record<string, string> =>
+  Object.fromEntries(
+    Object.entries(options).filter(([key]) => !names.some((name) => name.toLowerCase() === key.toLowerCase())),
+  )
+
 export const get = (options: Readonly<Record<string, string>>, name: string): string | undefined =>
   Object.entries(options).find(([key]) => key.toLowerCase() === name.toLowerCase())?.[1]

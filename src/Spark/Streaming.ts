@@ -2,7 +2,7 @@
 import { Effect, Stream } from "effect"
 import type { StreamProgress } from "../Events/Results.js"
 import type { Relation } from "./Connect/spark_connect_pb.js"
-import type { WriteTarget } from "./Driver.js"
+import type { OnSchemaChange, WriteTarget } from "./Driver.js"
 import type { SparkError } from "./SparkError.js"
 
 /** `available_now` and `once` end when they have caught up. Without a trigger, each batch follows the last at once. */
@@ -16,6 +16,7 @@ export interface StreamSpec {
   readonly options: Readonly<Record<string, string>>
   readonly partitionBy: ReadonlyArray<string>
   readonly outputMode: OutputMode
+  readonly onSchemaChange?: OnSchemaChange | undefined
   readonly trigger: Trigger | undefined
   /** Absent for a sink such as Kafka or the console. */
   readonly target: WriteTarget | undefined

@@ -161,3 +161,6 @@ export const storedIn = (nodes: Graph): ReturnType<typeof storedOf> => {
   const all = nodes.flatMap(({ step, reads }) => [...storedOf(reads), ...targetsOf(step)])
   return [...new Map(all.map((resource) => [JSON.stringify(resource), resource])).values()]
 }
+
+export const pathsRead = (graph: Graph): Array<string> =>
+  graph.flatMap(({ reads }) => reads.flatMap((read) => ("path" in read ? read.path : [])))

@@ -6,6 +6,7 @@ import { fn, lit } from "../Column.js"
 import { withJdbcDriver } from "../Connectors.js"
 import type { Driver, EngineInfo, ExplainMode, WriteRequest } from "../Driver.js"
 import { partsOf, quoteName } from "../Names.js"
+import { ObservedCounts } from "../Observer.js"
 import * as Options from "../Options.js"
 import { isService } from "../Paths.js"
 import * as Relation from "../Relation.js"
@@ -184,10 +185,18 @@ export const make = (
               overwriteCondition: lit(true).expression,
             }
           const responses = yield* run(writeOperationV2 ? { writeOperationV2 } : { writeOperation }, true)
-          const count = responses
-            .flatMap((response) => response.observedMetrics)
-            .findLast((metrics) => metrics.name === name)?.values[0]?.literalType
-          return count?.case === "long" ? { rows_written: Number(count.value) } : {}
+          const observed = new Map(
+            responses
+              .flatMap((response) => response.observedMetrics)
+              .map(({ name, values }) => [
+                name,
+                values.flatMap(({ literalType: count }) => (count.case === "long" ? Number(count.value) : [])),
+              ]),
+          )
+          const hear = yield* ObservedCounts
+          for (const [metric, counts] of observed) hear(metric, counts)
+          const [rows_written] = observed.get(name) ?? []
+          return rows_written === undefined ? {} : { rows_written }
         }),
 
       startStream: (spec) => Streams.start(connection, spec),
