@@ -1,0 +1,92 @@
+/** Decides from a write and its target on one strategy, or on a refusal. Pure, so `plan` shows what a run will do. */
+import { isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
+import type { Decision, Plan } from "./Decision.js"
+import { asGiven } from "./Fit.js"
+import { forDatabase } from "./ForDatabase.js"
+import { forLakehouse } from "./ForLakehouse.js"
+import { forPath, guardProtected } from "./ForPath.js"
+import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
+import { emptyPartitionValues, enforce } from "./Limits.js"
+import { Refusal } from "./Refusal.js"
+
+export const decide = (target: Target, write: Write): Decision => {
+  try {
+    checkRequest(target, write)
+    if (target.exists && write.mode === "ignore") return { _tag: "Skip" }
+    if (target.exists && write.mode === "error") {
+      const message = `${target.shown.replace(/^table/, "Table")} exists already. Choose the mode overwrite, append or ignore.`
+      return new Refusal(message, { reason: "AlreadyExists" })
+    }
+    return withLimits(choose(target, write), target, write)
+  } catch (error) {
+    if (error instanceof Refusal) return error
+    throw error
+  }
+}
+
+/** A table has its own format, unless the request names another. A path is written in the request's. */
+const formatOf = (target: Target, write: Write): string =>
+  target.kind === "table" && write.format === undefined ? (target.format ?? write.wantedFormat) : write.wantedFormat
+
+const checkRequest = (target: Target, write: Write): void => {
+  const format = formatOf(target, write)
+  const names = write.rows.fields.map(({ name }) => name)
+  for (const [key, columns] of Object.entries({ partition_by: write.partitionBy, merge_keys: write.mergeKeys })) {
+    const unknown = columns.find((column) => !names.some((name) => sameName(name, column)))
+    if (unknown !== undefined) throw new Refusal(`${key} names "${unknown}", but the columns are ${names.join(", ")}.`)
+  }
+  if (target.kind === "table" && target.type === "VIEW")
+    throw new Refusal(`${target.shown.replace(/^table /, "")} is a view, so it cannot be written to.`)
+  if (target.kind === "table" && target.format && target.format !== format && [target.format, format].some(isLakehouse))
+    throw new Refusal(
+      `${target.shown.replace(/^table /, "")} is a table of ${target.format}, not of ${format}.\nSet format to that.`,
+    )
+  if (write.mode === "merge" && target.kind !== "database" && !isLakehouse(format))
+    throw new Refusal(`merge needs Delta or Iceberg, not ${format}.`)
+  if (write.mode === "merge" && write.mergeKeys.length === 0) throw new Refusal("merge needs merge_keys.")
+  if (target.kind === "path" && write.mode === "overwrite") guardProtected(target)
+}
+
+const choose = (target: Target, write: Write): Plan => {
+  const format = formatOf(target, write)
+  const { mode, options, partitionBy, rows } = write
+  const direct: Plan = {
+    _tag: "Plan",
+    strategy: "direct",
+    mode,
+    format,
+    options,
+    partitionBy,
+    fit: asGiven(rows),
+    limits: [],
+    warnings: [],
+  }
+  switch (target.kind) {
+    case "service":
+      if (mode === "overwrite_partitions" && partitionBy.length === 0)
+        throw new Refusal("overwrite_partitions needs partition_by.")
+      return direct
+    case "database":
+      return forDatabase(target, write, direct)
+    case "path":
+      return isLakehouse(format) ? forLakehouse(target, write, direct) : forPath(target, write, direct)
+    case "table":
+      if (target.catalog === "own") return forOwnTable(target, write, direct)
+      if (isLakehouse(format)) return forLakehouse(target, write, direct)
+      return target.catalog === "session" && isFileFormat(format)
+        ? forTable(target, write, direct)
+        : forPluginTable(target, write, direct)
+  }
+}
+
+const withLimits = (plan: Plan, target: Target, write: Write): Plan => {
+  const { outputs } = plan.fit
+  // Iceberg keeps a partition's value in its files too.
+  const inFolderNames = plan.format === "delta" || isFileFormat(plan.format)
+  const partitionBy =
+    plan.partitionBy.length > 0 || plan.format !== "delta" ? plan.partitionBy : (target.partitionBy ?? [])
+  const limits = [...plan.limits, ...(inFolderNames ? emptyPartitionValues(outputs, partitionBy) : [])].filter(
+    ({ remedy }) => !remedy || write.onSchemaChange !== "cast",
+  )
+  return { ...plan, limits, fit: { ...plan.fit, outputs: enforce(outputs, limits, target.shown) } }
+}
