@@ -1,9 +1,12 @@
 /** What the catalog says of a table. */
 import { Effect } from "effect"
+import { quote } from "../Schema/DataType.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import type { Driver, Row } from "../Spark/Driver.js"
-import { partsOf, quoteParts } from "../Spark/Names.js"
+import { partsOf, quoteParts, quoteText } from "../Spark/Names.js"
+import { type Partition, partitionOf } from "../Spark/Partitions.js"
 import type { SparkError } from "../Spark/SparkError.js"
+import type { HiveStorage } from "./Target.js"
 
 export const SESSION_CATALOG = "spark_catalog"
 
@@ -37,7 +40,20 @@ export interface Table {
   readonly comment: string | undefined
   readonly hasStatistics: boolean
   readonly hasBuckets: boolean
+  readonly options: Readonly<Record<string, string>>
+  readonly hive: HiveStorage | undefined
 }
+
+const unquoted = (name: string): string => /^`(.*)`$/s.exec(name)?.[1]?.replaceAll("``", "`") ?? name
+
+/** Spark shows them as `[sep=,, header=true]`. */
+const optionsIn = (list = "[]"): Record<string, string> =>
+  Object.fromEntries(
+    list
+      .slice(1, -1)
+      .split(/, (?=[\w.-]+=)/)
+      .flatMap((pair) => (pair === "" ? [] : [[pair.slice(0, pair.indexOf("=")), pair.slice(pair.indexOf("=") + 1)]])),
+  )
 
 /** Gives `undefined` only if Spark says that the table is not there. */
 export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Table | undefined, SparkError> =>
@@ -55,10 +71,25 @@ export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Tab
         type: details.get("Type") ?? "",
         provider: details.get("Provider")?.toLowerCase() ?? "",
         location: details.get("Location"),
-        partitionBy: section("# Partition Information").map(([name]) => name),
+        partitionBy: [
+          ...section("# Partition Information").map(([name]) => unquoted(name)),
+          // Where any of them is a transform, such as days(at).
+          ...section("# Partitioning").flatMap(([part, transform]) =>
+            /^Part \d/.test(part) ? unquoted(transform) : [],
+          ),
+        ],
         comment: details.get("Comment"),
         hasStatistics: details.has("Statistics"),
         hasBuckets: details.has("Num Buckets"),
+        options: optionsIn(details.get("Storage Properties")),
+        hive:
+          details.get("Provider")?.toLowerCase() === "hive"
+            ? {
+                serde: details.get("Serde Library") ?? "",
+                inputFormat: details.get("InputFormat") ?? "",
+                outputFormat: details.get("OutputFormat") ?? "",
+              }
+            : undefined,
       }
     }),
     Effect.catchIf(
@@ -68,16 +99,15 @@ export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Tab
   )
 
 /** Those that a user set; the metastore keeps the others itself. */
-export const propertiesOf = (
-  driver: Driver,
-  quoted: string,
-): Effect.Effect<Array<readonly [string, string]>, SparkError> =>
+export const propertiesOf = (driver: Driver, quoted: string): Effect.Effect<Record<string, string>, SparkError> =>
   Effect.map(query(driver, `SHOW TBLPROPERTIES ${quoted}`), (rows) =>
-    rows
-      .map((row) => [String(row.key), String(row.value)] as const)
-      .filter(
-        ([key]) => !/^(transient_lastDdlTime|last_modified_(by|time)|numFiles|totalSize|spark\.sql\..*)$/.test(key),
-      ),
+    Object.fromEntries(
+      rows
+        .map((row) => [String(row.key), String(row.value)] as const)
+        .filter(
+          ([key]) => !/^(transient_lastDdlTime|last_modified_(by|time)|numFiles|totalSize|spark\.sql\..*)$/.test(key),
+        ),
+    ),
   )
 
 export const ensureNamespace = (driver: Driver, parts: ReadonlyArray<string>): Effect.Effect<void, SparkError> =>
@@ -92,3 +122,39 @@ export const ensureNamespace = (driver: Driver, parts: ReadonlyArray<string>): E
           () => Effect.void,
         ),
       )
+
+export const namespaceLocation = (
+  driver: Driver,
+  parts: ReadonlyArray<string>,
+): Effect.Effect<string | undefined, SparkError> =>
+  Effect.map(query(driver, `DESCRIBE NAMESPACE ${quoteParts(parts.slice(0, -1))}`), (rows) =>
+    rows.find((row) => row.info_name === "Location")?.info_value?.toString(),
+  )
+
+/** The names that their folders have, or would have in the table's own. */
+export const partitionsOf = (driver: Driver, quoted: string): Effect.Effect<Array<string>, SparkError> =>
+  Effect.map(query(driver, `SHOW PARTITIONS ${quoted}`), (rows) => rows.map((row) => String(row.partition)))
+
+export const partitionClause = (name: string): string => {
+  const pair = ([column, value]: Partition[number]) =>
+    `${quote(column)} = ${value === null ? "NULL" : quoteText(value)}`
+  return `PARTITION (${partitionOf(name).map(pair).join(", ")})`
+}
+
+export const partitionLocation = (
+  driver: Driver,
+  quoted: string,
+  name: string,
+): Effect.Effect<string | undefined, SparkError> =>
+  Effect.map(query(driver, `DESCRIBE TABLE EXTENDED ${quoted} ${partitionClause(name)}`), (rows) =>
+    rows
+      .slice(rows.findIndex((row) => row.col_name === "# Detailed Partition Information"))
+      .find((row) => row.col_name === "Location")
+      ?.data_type?.toString(),
+  )
+
+/** As in `TBLPROPERTIES ('a' = 'b')`, or nothing if there are none. */
+export const propertyClause = (keyword: string, properties: Readonly<Record<string, string>>): string => {
+  const list = Object.entries(properties).map(([key, value]) => `${quoteText(key)} = ${quoteText(value)}`)
+  return list.length === 0 ? "" : ` ${keyword} (${list.join(", ")})`
+}

@@ -60,3 +60,36 @@ export const isData = (file: string): boolean => !/^[._]/.test(path.basename(fil
 /** Tasks of a cancelled job may still be creating files in it, hence the retries. */
 export const remove = (folder: string): void =>
   fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5, retryDelay: 50 })
+
+export const isFolder = (file: string): boolean => fs.statSync(file, { throwIfNoEntry: false })?.isDirectory() === true
+
+const MOUNTS = "/proc/self/mountinfo"
+
+/** A bind mount has the device of the folder above it, so only the kernel's list shows it. */
+export const isMountPoint = (folder: string): boolean => {
+  if (fs.statSync(path.dirname(folder)).dev !== fs.statSync(folder).dev) return true
+  const listed = folder.replace(
+    /[ \t\n\\]/g,
+    (character) => `\\${character.charCodeAt(0).toString(8).padStart(3, "0")}`,
+  )
+  return (
+    fs.existsSync(MOUNTS) &&
+    fs
+      .readFileSync(MOUNTS, "utf8")
+      .split("\n")
+      .some((line) => line.split(" ")[4] === listed)
+  )
+}
+
+/** Gives what replaces a file or a folder its owner, group and permissions, as far as this user may. */
+export const takeOverAccess = (old: string, replacement: string): void => {
+  const stats = fs.statSync(old, { throwIfNoEntry: false })
+  if (!stats || stats.isDirectory() !== isFolder(replacement)) return
+  // Only root gives a file away, and others may choose among their own groups.
+  for (const owner of [-1, stats.uid]) {
+    try {
+      fs.chownSync(replacement, owner, stats.gid)
+    } catch {}
+  }
+  fs.chmodSync(replacement, stats.mode)
+}
