@@ -5,7 +5,12 @@ import { type CsvOptions, csvFields } from "../../Formats/Csv/Options.js"
 import { readCsv } from "../../Formats/Csv/Read.js"
 import { literalIfExists } from "../../Formats/FileSample.js"
 import { readJson } from "../../Formats/Json/Read.js"
+import { keepingSpelling, partitionedFiles, textPartitions } from "../../Formats/PartitionColumns.js"
+import { readPostgres } from "../../Formats/Postgres.js"
 import { Columns } from "../../Formats/ReaderSchema.js"
+import { isFileFormat } from "../../Publish/Target.js"
+import type { StructType } from "../../Schema/DataType.js"
+import { isPostgres } from "../../Spark/Database.js"
 import type { DataFrame } from "../../Spark/DataFrame.js"
 import * as Options from "../../Spark/Options.js"
 import type { Session } from "../../Spark/Session.js"
@@ -54,7 +59,7 @@ const asCsvOptions = (options: Config["options"]): CsvOptions | undefined => {
   )
 }
 
-const frameOf = (spark: Session, config: Config): Effect.Effect<DataFrame, SparkError> =>
+const frameOf = (spark: Session, config: Config, merges: boolean): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const { path, table, schema } = config
     const [format = "", options] = [formatOf(config), optionsOf(config)]
@@ -69,14 +74,27 @@ const frameOf = (spark: Session, config: Config): Effect.Effect<DataFrame, Spark
         json: { mode: "FAILFAST" },
         xml: { mode: "FAILFAST" },
       }[format] ?? {}
-    const reader = (schema ? spark.read.schema(schema) : spark.read).format(format).options(strict).options(options)
-    if (path === undefined) return reader.load()
-    const location = /^(delta|iceberg)$/.test(format) ? path : literalIfExists(spark, path)
-    const detects =
-      format === "json" && Options.get(options, "multiLine") === undefined && !spark.driver.isSimulated?.(path)
-    return detects
-      ? yield* readJson(spark, location, Options.merge({ mode: "FAILFAST" }, options), schema)
-      : reader.load(location)
+    const reader = (columns: StructType | undefined, more: Options.Options = {}) =>
+      (columns ? spark.read.schema(columns) : spark.read)
+        .format(format)
+        .options({ ...strict, ...more })
+        .options(options)
+    if (format === "jdbc" && isPostgres(options)) return yield* readPostgres(spark, reader(schema).load(), options)
+    if (path === undefined) return reader(schema).load()
+    if (/^(delta|iceberg)$/.test(format)) return reader(schema).load(path)
+    const location = literalIfExists(spark, path)
+    if (format === "json" && Options.get(options, "multiLine") === undefined && !spark.driver.isSimulated?.(path))
+      return yield* readJson(spark, location, Options.merge({ mode: "FAILFAST" }, options), schema)
+    const files = isFileFormat(format) ? yield* partitionedFiles(spark, location, options) : []
+    // Spark would take the columns of one file, and miss those that were added later.
+    const merging =
+      merges &&
+      /^(parquet|orc)$/.test(format) &&
+      spark.driver.info.engine === "spark" &&
+      !spark.driver.isSimulated?.(path)
+    return yield* keepingSpelling(textPartitions(files, Options.get(options, "basePath") ?? path), schema, (columns) =>
+      reader(columns, merging ? { mergeSchema: true } : {}).load(location),
+    )
   })
 
 export const Read = Component.make({
@@ -97,8 +115,15 @@ export const Read = Component.make({
   traits: dataSourceTraits,
   plannable: true,
   run: (config) =>
-    Effect.flatMap(
-      Effect.flatMap(SparkSession, (spark) => frameOf(spark, config)),
-      (frame) => frame.createOrReplaceTempView(config.output_view),
-    ),
+    Effect.gen(function* () {
+      const spark = yield* SparkSession
+      const read = (merges: boolean) =>
+        Effect.flatMap(frameOf(spark, config, merges), (frame) => frame.createOrReplaceTempView(config.output_view))
+      // Files with an integer and a long column of one name do not merge, and may yet be read as the first of them is.
+      yield* Effect.catchIf(
+        read(true),
+        ({ errorClass }) => errorClass?.startsWith("CANNOT_MERGE") === true,
+        () => read(false),
+      )
+    }),
 })

@@ -1,4 +1,5 @@
 /** CSV files of one layout as a DataFrame of text, with columns named by position. */
+import { quote } from "../../Schema/DataType.js"
 import { type Column, col, fn } from "../../Spark/Column.js"
 import type { DataFrame } from "../../Spark/DataFrame.js"
 import type { Session } from "../../Spark/Session.js"
@@ -29,13 +30,15 @@ export const rawFrame = (
   width: number,
   options: CsvOptions,
   withUneven = false,
+  /** Partition columns to read as text. */
+  partitions: ReadonlyArray<string> = [],
 ): DataFrame => {
   // Spark passes over blank lines before it counts.
   const above = layout.above.filter((raw) => (layout.multiLine ? raw : raw.replace(/[\0- ]/g, "")) !== "").length
   const names = [...Array.from({ length: width }, (_, index) => rawName(index)), ...(withUneven ? [UNEVEN] : [])]
   const frame = spark.read
     .format("csv")
-    .schema(names.map((name) => `${name} string`).join(", "))
+    .schema([...names, ...partitions.map(quote)].map((name) => `${name} string`).join(", "))
     .options({
       header: options.header && above === 0,
       sep: layout.delimiter.replaceAll("\\", "\\\\"),

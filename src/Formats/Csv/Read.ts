@@ -7,6 +7,7 @@ import { escapeGlob } from "../../Spark/Paths.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, SparkError } from "../../Spark/SparkError.js"
 import { allowEncoding, literalIfExists, sampleFiles } from "../FileSample.js"
+import { textPartitions } from "../PartitionColumns.js"
 import { type CsvSample, csvSampleOf, type Layout } from "./Layout.js"
 import type { CsvOptions } from "./Options.js"
 import * as Profile from "./Profile.js"
@@ -210,10 +211,18 @@ export const readCsv = (spark: Session, given: string, options: CsvOptions): Eff
       profile.hasEmptyRows && options.null_value === undefined
         ? cells.reduce((all, cell) => all.and(isEmpty(cell)), lit(true)).not()
         : undefined
-    return groups
-      .map((group) => {
+    const text = textPartitions(
+      samples.map(({ file }) => file),
+      location,
+    )
+    const frames = yield* Effect.forEach(groups, (group) =>
+      Effect.gen(function* () {
+        const found = text.length === 0 ? [] : yield* rawFrame(spark, group, names.length, options).columns
+        const partitions = found.filter((name) => text.includes(name.toLowerCase()))
         // What is left beside the raw columns are those of the folder's partitions.
-        const raw = rawFrame(spark, group, names.length, options).drop(...columns.map(({ name }) => name))
+        const raw = rawFrame(spark, group, names.length, options, false, partitions).drop(
+          ...columns.map(({ name }) => name),
+        )
         const typed = columns.map(({ index, name, reading }) =>
           convert(
             cellOf(index, group.layout),
@@ -225,6 +234,7 @@ export const readCsv = (spark: Session, given: string, options: CsvOptions): Eff
         return (keepsRow ? raw.filter(keepsRow) : raw)
           .select(...typed, "*")
           .drop(...names.map((_, index) => rawName(index)))
-      })
-      .reduce((all, frame) => all.unionByName(frame))
+      }),
+    )
+    return frames.reduce((all, frame) => all.unionByName(frame))
   })

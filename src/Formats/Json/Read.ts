@@ -10,6 +10,7 @@ import * as Relation from "../../Spark/Relation.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { allowEncoding, decodeText, doubtEncoding, encodingOf, type FileSample, sampleFiles } from "../FileSample.js"
+import { keepingSpelling, textPartitions } from "../PartitionColumns.js"
 
 interface Form {
   readonly encoding: string
@@ -75,18 +76,24 @@ export const readJson = (
       groups.set(JSON.stringify(form), group)
       group.files.push(escapeGlob(sample.file))
     }
-    const frames = Array.from(groups.values(), ({ form, files }) => {
+    const text = textPartitions(
+      fileSamples.map(({ file }) => file),
+      Options.get(options, "basePath") ?? location,
+    )
+    const frames = yield* Effect.forEach(groups.values(), ({ form, files }) => {
       const paths = groups.size === 1 ? [location] : files
       if (form.encoding.startsWith("UTF-16") && !form.multiLine)
-        return readWideLines(spark, paths, form, options, schema)
+        return Effect.succeed(readWideLines(spark, paths, form, options, schema))
       const legacy = form.encoding.startsWith("UTF")
         ? {}
         : { encoding: form.encoding, ...(form.multiLine ? {} : { lineSep: "\n" }) }
-      return (schema ? spark.read.schema(schema) : spark.read)
-        .format("json")
-        .options({ multiLine: form.multiLine, ...legacy })
-        .options(options)
-        .load(...paths)
+      return keepingSpelling(text, schema, (columns) =>
+        (columns ? spark.read.schema(columns) : spark.read)
+          .format("json")
+          .options({ multiLine: form.multiLine, ...legacy })
+          .options(options)
+          .load(...paths),
+      )
     })
     const all = frames.reduce((all, frame) => all.unionByName(frame, { allowMissingColumns: true }))
     const isBlank = fileSamples.every(({ bytes, whole }) => whole && /^[\s\0[\]\ufeff\ufffd]*$/.test(bytes.toString()))

@@ -1,0 +1,64 @@
+/** Reads partition values as their folders spell them. Spark would read `month=01` as 1, and write it back as `month=1`. */
+import * as path from "node:path"
+import { Effect } from "effect"
+import { entriesOf } from "../Disk/Folders.js"
+import type { StructType } from "../Schema/DataType.js"
+import type { DataFrame } from "../Spark/DataFrame.js"
+import * as Options from "../Spark/Options.js"
+import { isPartitionFolder, isPlainInteger, partitionOf, spellingsIn } from "../Spark/Partitions.js"
+import { localPath } from "../Spark/Paths.js"
+import type { Session } from "../Spark/Session.js"
+import type { SparkError } from "../Spark/SparkError.js"
+import { nameOfUri } from "./FileSample.js"
+
+/** All that Java reads as a number. */
+const NUMBER = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?[df]?\s*$/i
+
+/** Outside this range Java prints an exponent. */
+const isPlainDouble = (text: string): boolean => {
+  const size = Math.abs(Number(text))
+  const shortest = String(Number(text)).replace(/^-?\d+$/, "$&.0")
+  return text === shortest && (size === 0 || (size >= 1e-3 && size < 1e7))
+}
+
+/** In lower case: the partition columns of these files, below `base`, whose values would not survive as numbers. */
+export const textPartitions = (files: ReadonlyArray<string>, base: string): Array<string> => {
+  const above = partitionOf(base.replace(/\/+$/, "")).map(([column]) => column.toLowerCase())
+  return [...spellingsIn(files.map((file) => path.dirname(file)))].flatMap(([column, spellings]) => {
+    const values = [...spellings]
+    const changes =
+      values.every((text) => NUMBER.test(text)) && !values.every(isPlainInteger) && !values.every(isPlainDouble)
+    return changes && !above.includes(column) ? column : []
+  })
+}
+
+/** The files at a path, where it may have partitions. */
+export const partitionedFiles = (
+  spark: Session,
+  location: string,
+  options: Readonly<Record<string, string>>,
+): Effect.Effect<Array<string>, SparkError> => {
+  const local = spark.driver.info.sharesFiles && !/[*?[{]/.test(location) ? localPath(location) : undefined
+  const mayHaveAny =
+    !local || entriesOf(local).some(isPartitionFolder) || Options.get(options, "basePath") !== undefined
+  if (!mayHaveAny || spark.driver.isSimulated?.(location)) return Effect.succeed([])
+  const { relation } = spark.read.options(options).format("text").load(location)
+  return Effect.map(spark.driver.inputFiles(relation), (files) => files.map(nameOfUri))
+}
+
+/** `read` with these columns as text, unless the user's schema gives them a type. */
+export const keepingSpelling = (
+  columns: ReadonlyArray<string>,
+  stated: StructType | undefined,
+  read: (schema: StructType | undefined) => DataFrame,
+): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const isStated = (column: string) => stated?.fields.some(({ name }) => name.toLowerCase() === column)
+    const wanted = columns.filter((column) => !isStated(column))
+    if (wanted.length === 0) return read(stated)
+    const found = yield* read(stated).schema
+    const fields = found.fields.map((field) =>
+      wanted.includes(field.name.toLowerCase()) ? { ...field, type: "string" } : field,
+    )
+    return read({ ...found, fields })
+  })
