@@ -192,5 +192,5 @@ export const open = (
       options.sandbox ? scratchOf(engineFolder("sail-sandbox")) : path.resolve("spark-warehouse/sail"),
     )
     yield* catalog.load
-    return Sail.withCatalog(publishing(sail), catalog)
+    return Sail.withCatalog(sail, catalog)
   })

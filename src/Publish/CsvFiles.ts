@@ -3,6 +3,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { pipeline } from "node:stream/promises"
 import { Effect } from "effect"
+import type { StructField } from "../Schema/DataType.js"
 import { col, fn } from "../Spark/Column.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import type { Driver, WriteRequest } from "../Spark/Driver.js"
@@ -10,47 +11,35 @@ import * as Options from "../Spark/Options.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { fileError, filesUnder, isData } from "./Files.js"
 
-/** By default Spark writes \" for a quote, trims values, and cuts timestamps to milliseconds. */
-export const FAITHFUL: Readonly<Record<string, string>> = {
-  escape: '"',
-  ignoreLeadingWhiteSpace: "false",
-  ignoreTrailingWhiteSpace: "false",
-  timestampFormat: "yyyy-MM-dd'T'HH:mm:ss.SSSSSSXXX",
-  timestampNTZFormat: "yyyy-MM-dd'T'HH:mm:ss.SSSSSS",
-}
-
 /** What a spreadsheet would run. A plain negative number is left alone. */
 const FORMULA = "^[ ]*[=+@\\t\\r\\n-]"
 const NUMBER = "^-[0-9]+([.,][0-9]+)?\\z"
 
-export const prepare = (driver: Driver, request: WriteRequest): Effect.Effect<WriteRequest, SparkError> =>
-  Effect.gen(function* () {
-    const options = Options.merge(FAITHFUL, request.options)
-    const { fields } = yield* driver.schema(request.relation)
-    const inFile = fields.filter(({ name }) => !request.partitionBy.includes(name))
-    // Spark drops a row that would be a blank line.
-    const lonely = inFile.length === 1 && inFile[0]?.nullable && !Options.get(options, "nullValue")
-    if (!lonely && !request.forSpreadsheet) return { ...request, options }
-    const columns = fields.map((field, index) => {
-      let column = col(`c${index}`)
-      if (!inFile.includes(field)) return column.alias(field.name)
-      if (request.forSpreadsheet && field.type === "string")
-        column = fn("when", column.rlike(FORMULA).and(column.rlike(NUMBER).not()), fn("concat", "'", column), column)
-      const format = { timestamp: "timestampFormat", timestamp_ntz: "timestampNTZFormat", date: "dateFormat" }[
-        String(field.type)
-      ]
-      const pattern = format && Options.get(options, format)
-      if (lonely && typeof field.type === "string")
-        column = fn("coalesce", pattern ? fn("date_format", column, pattern) : column.cast("string"), "")
-      return column.alias(
-        request.forSpreadsheet && new RegExp(FORMULA).test(field.name) ? `'${field.name}` : field.name,
-      )
-    })
-    const { relation } = new DataFrame(driver, request.relation)
-      .toDF(...fields.map((_, index) => `c${index}`))
-      .select(...columns)
-    return { ...request, options, relation }
+/** `fields` are those of the request's rows. */
+export const prepare = (driver: Driver, request: WriteRequest, fields: ReadonlyArray<StructField>): WriteRequest => {
+  const { options } = request
+  const inFile = fields.filter(({ name }) => !request.partitionBy.includes(name))
+  // Spark drops a row that would be a blank line.
+  const lonely = inFile.length === 1 && inFile[0]?.nullable && !Options.get(options, "nullValue")
+  if (!lonely && !request.forSpreadsheet) return request
+  const columns = fields.map((field, index) => {
+    let column = col(`c${index}`)
+    if (!inFile.includes(field)) return column.alias(field.name)
+    if (request.forSpreadsheet && field.type === "string")
+      column = fn("when", column.rlike(FORMULA).and(column.rlike(NUMBER).not()), fn("concat", "'", column), column)
+    const format = { timestamp: "timestampFormat", timestamp_ntz: "timestampNTZFormat", date: "dateFormat" }[
+      String(field.type)
+    ]
+    const pattern = format && Options.get(options, format)
+    if (lonely && typeof field.type === "string")
+      column = fn("coalesce", pattern ? fn("date_format", column, pattern) : column.cast("string"), "")
+    return column.alias(request.forSpreadsheet && new RegExp(FORMULA).test(field.name) ? `'${field.name}` : field.name)
   })
+  const { relation } = new DataFrame(driver, request.relation)
+    .toDF(...fields.map((_, index) => `c${index}`))
+    .select(...columns)
+  return { ...request, relation }
+}
 
 const BYTE_ORDER_MARK = Buffer.from("\ufeff")
 

@@ -1,15 +1,16 @@
-/** Publishes to a path on this machine: Spark fills a hidden folder beside it, and renames put that in place. */
+/** Puts new data in the place of a folder on this machine by renames, one process at a time, and mends what a dead one left. */
 import { randomBytes } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Scope } from "effect"
 import { isHeld, lock } from "../Disk/FileLock.js"
 import { entriesOf } from "../Disk/Folders.js"
-import type { WriteMode, WriteResult } from "../Spark/Driver.js"
+import type { Driver, WriteMode, WriteResult } from "../Spark/Driver.js"
 import type { Entry } from "../Spark/Ledger.js"
+import { quoteText } from "../Spark/Names.js"
 import { SparkError } from "../Spark/SparkError.js"
 import { reached } from "./CrashPoints.js"
-import { exists, fileError, onFiles, realPath, remove } from "./Files.js"
+import { exists, fileError, isFolder, isMountPoint, onFiles, realPath, remove, takeOverAccess } from "./Files.js"
 import * as Moves from "./Moves.js"
 
 const canWrite = (folder: string): boolean => {
@@ -24,9 +25,21 @@ const canWrite = (folder: string): boolean => {
 /** The start of the names of a target's staging folders and locks. A mounted volume cannot be renamed, so there they go inside it. */
 const stemOf = (target: string): string => {
   const parent = path.dirname(target)
-  const stats = fs.statSync(target, { throwIfNoEntry: false })
-  const inside = stats?.isDirectory() && (!canWrite(parent) || fs.statSync(parent).dev !== stats.dev)
+  const inside = isFolder(target) && (!canWrite(parent) || isMountPoint(target))
   return path.join(inside ? target : parent, `.${path.basename(target).slice(0, 60)}.sparkwright`)
+}
+
+/** Made inside the target first, it hands down the group and the default ACL that files written there would get. */
+const makeStagingFolder = (staging: string, target: string): void => {
+  const inside = isFolder(target) && canWrite(target) ? path.join(target, path.basename(staging)) : staging
+  fs.mkdirSync(inside)
+  try {
+    if (inside !== staging) fs.renameSync(inside, staging)
+  } catch {
+    // An overlay file system renames no folder of a lower layer.
+    fs.rmdirSync(inside)
+    fs.mkdirSync(staging)
+  }
 }
 
 const stagingFolders = (stem: string): Array<string> =>
@@ -74,6 +87,14 @@ export const repair = (location: string): Effect.Effect<void, SparkError> =>
     if (isHeld(stem) || stagingFolders(stem).length > 0) yield* exclusively(target, stem, Effect.void)
   })
 
+/** Spark's own write has the cached queries that read the folder computed again. */
+export const refreshCaches = (driver: Driver, location: string): Effect.Effect<void> =>
+  driver.info.engine === "sail"
+    ? Effect.void
+    : Effect.catchAll(Effect.asVoid(driver.sql(`REFRESH ${quoteText(location)}`)), ({ message }) =>
+        Effect.logWarning(`${location} is written, but a cache of it may still have the old rows: ${message}`),
+      )
+
 export interface LocalWrite {
   readonly location: string
   readonly mode: WriteMode
@@ -113,7 +134,7 @@ export const publish = ({
 
     const staging = `${stem}-${randomBytes(6).toString("hex")}`
     const begin = Effect.gen(function* () {
-      yield* onFiles(target, () => fs.mkdirSync(staging))
+      yield* onFiles(target, () => makeStagingFolder(staging, target))
       yield* Effect.mapError(lock(ownerLock(staging)), fileError(target))
       // Moves that could not be settled leave their list, and with it the folder that holds the old data.
       yield* Effect.addFinalizer(() => (Moves.isUnsettled(staging) ? Effect.void : discard(staging)))
@@ -138,8 +159,7 @@ export const publish = ({
           throw new Error(
             "what Spark wrote is not on this machine. If Spark has other files than we do, set SPARKWRIGHT_SHARED_FILES=false",
           )
-        const old = fs.statSync(target, { throwIfNoEntry: false })
-        if (old && old.isDirectory() === fs.statSync(staged).isDirectory()) fs.chmodSync(staged, old.mode)
+        takeOverAccess(target, staged)
         return Moves.plan(target, staging, HOW[mode as keyof typeof HOW] ?? "add")
       })
       yield* entry.record({

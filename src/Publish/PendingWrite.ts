@@ -39,15 +39,23 @@ export interface TableJob {
   /** Their local folders, which a killed job can leave without a table. */
   readonly folders: ReadonlyArray<string>
   /** The local folder whose files are being replaced. The job is to be finished if this witness is there. */
-  readonly files?: { readonly location: string; readonly witness?: Witness | undefined }
+  readonly files?: {
+    readonly location: string
+    readonly witness?: Witness | undefined
+    /** Those to register. Without the list, all files were replaced, and the catalog is to follow the folder. */
+    readonly partitions?: ReadonlyArray<string> | undefined
+  }
   /** A table that takes the target's name, and the name under which the old one waits to be dropped. */
   readonly swap?: { readonly next: string; readonly old: string }
   /** A table whose rows overwrite the target's. */
   readonly copy?: { readonly from: string; readonly partitionsOnly: boolean }
 }
 
+export const FORMAT = 2
+
 export interface Pending {
-  readonly format: 1
+  /** Format 1 lacks `files.partitions`. */
+  readonly format: 1 | typeof FORMAT
   readonly id: string
   readonly target: WriteTarget
   /** Until it is set the target is untouched, and the job is given up. From then on it is finished. */
@@ -77,7 +85,7 @@ export const read = (target: WriteTarget): Effect.Effect<Pending | undefined, Sp
   onFiles(describe(target), () => {
     if (!fs.existsSync(fileOf(target))) return undefined
     const pending: Pending = JSON.parse(fs.readFileSync(fileOf(target), "utf8"))
-    if (pending.format !== 1)
+    if (pending.format !== 1 && pending.format !== FORMAT)
       throw new Error(`${fileOf(target)} has format ${pending.format}, which needs a newer Sparkwright`)
     return pending
   })

@@ -53,7 +53,7 @@ export const snapshot =
         )
       } else {
         location = `${stagingPath.replace(/\/+$/, "")}/${PREFIX}${randomBytes(6).toString("hex")}`
-        yield* Effect.addFinalizer(() => Staging.empty(driver, location))
+        yield* Effect.addFinalizer(() => Staging.discard(driver, location))
       }
       return Staging.readStaged(driver, yield* Staging.stage(new DataFrame(driver, relation), location)).relation
     })

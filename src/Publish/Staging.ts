@@ -6,8 +6,11 @@ import { DataFrame } from "../Spark/DataFrame.js"
 import { DataFrameReader } from "../Spark/DataFrameReader.js"
 import type { Driver, WriteRequest, WriteResult, WriteSpec } from "../Spark/Driver.js"
 import { unrecorded } from "../Spark/Ledger.js"
+import { quoteText } from "../Spark/Names.js"
 import { escapeGlob } from "../Spark/Paths.js"
 import { SparkError } from "../Spark/SparkError.js"
+import { SESSION_CATALOG } from "./Catalog.js"
+import { remoteFiles } from "./Look/Listing.js"
 import type { Staged } from "./PendingWrite.js"
 
 export const PLAIN = {
@@ -63,12 +66,32 @@ export const readStaged = (driver: Driver, { location, columns, ordered }: Stage
   return (ordered ? frame.orderBy(POSITION) : frame).select(...restored)
 }
 
-/** Spark Connect cannot delete files, but an overwrite with no rows frees their space. */
-export const empty = (driver: Driver, location: string): Effect.Effect<void> =>
+/** The last folder of a path that has a random name of ours. Nothing else is ever deleted. */
+const OWN_FOLDER = /^(.*\/(?:_[^/]*\.sparkwright-|sparkwright-rows-)([0-9a-f]{12}))\/(?:rows\/)?[^/]+$/s
+
+/** Deletes a staging folder that only the server reaches, or else frees its space. */
+export const discard = (driver: Driver, location: string): Effect.Effect<void> =>
   Effect.gen(function* () {
+    if (yield* Effect.orElseSucceed(deleteFolder(driver, location), () => false)) return
+    // An overwrite with no rows also leaves a file by which to find a folder that had none.
     const { relation } = new DataFrame(driver, yield* driver.sql("SELECT 0 AS nothing")).limit(0)
     yield* writeAside(driver, { relation, target: { path: location }, format: "parquet", mode: "overwrite" })
-    yield* Effect.logInfo(`Left the emptied staging folder ${location}, which Spark Connect cannot delete.`)
+    if (yield* Effect.orElseSucceed(deleteFolder(driver, location), () => false)) return
+    yield* Effect.logInfo(`Left the emptied staging folder ${location}, which this server does not let us delete.`)
   }).pipe(
     Effect.catchAll(() => Effect.logWarning(`Could not empty the staging folder ${location}. It is no longer needed.`)),
   )
+
+/** Spark Connect has no call for files, but dropping a database deletes its folder. Tells whether it is gone. */
+const deleteFolder = (driver: Driver, location: string): Effect.Effect<boolean, SparkError> =>
+  Effect.gen(function* () {
+    if (driver.info.engine === "sail") return false
+    // Only a file's address tells what a relative path means to the server.
+    const [file = ""] = (yield* remoteFiles(driver, location)) ?? []
+    const [, folder, id] = OWN_FOLDER.exec(file) ?? []
+    if (folder === undefined || !location.includes(`-${id}`)) return false
+    const database = `${SESSION_CATALOG}.sparkwright_staging_${id}`
+    yield* driver.sql(`CREATE DATABASE IF NOT EXISTS ${database} LOCATION ${quoteText(folder)}`)
+    yield* driver.sql(`DROP DATABASE IF EXISTS ${database}`)
+    return (yield* remoteFiles(driver, location)) === undefined
+  }).pipe(Effect.uninterruptible)

@@ -7,15 +7,18 @@ import { DataFrameReader } from "../Spark/DataFrameReader.js"
 import type { Driver } from "../Spark/Driver.js"
 import { localPath } from "../Spark/Paths.js"
 import { amend, type SparkError } from "../Spark/SparkError.js"
-import { describeTable, withoutCatalog } from "./Catalog.js"
+import { describeTable, partitionClause, partitionsOf, withoutCatalog } from "./Catalog.js"
 import { reached } from "./CrashPoints.js"
 import { exists, onFiles, remove } from "./Files.js"
 import * as LocalPath from "./LocalPath.js"
 import { isWitnessed } from "./Moves.js"
 import * as PendingWrite from "./PendingWrite.js"
+import type { SessionSettings } from "./SessionSettings.js"
 import { retryable } from "./Staging.js"
+import { OVERWRITE_MODE } from "./Target.js"
 
-const OVERWRITE_MODE = "spark.sql.sources.partitionOverwriteMode"
+/** Hive refuses by default to take every partition's value from the rows. */
+export const DYNAMIC_PARTITIONS = { "hive.exec.dynamic.partition.mode": "nonstrict" }
 
 export const insertSql = (
   driver: Driver,
@@ -28,21 +31,20 @@ export const insertSql = (
     (columns) => `INSERT ${verb} TABLE ${table} SELECT ${columns.map(quote).join(", ")} FROM ${from}`,
   )
 
-/** Spark takes this choice for a table only from the session, so no other statement of the session may run meanwhile. */
 const copyOver = (
   driver: Driver,
-  exclusively: Exclusively,
+  settings: SessionSettings,
   table: string,
   { from, partitionsOnly }: NonNullable<PendingWrite.TableJob["copy"]>,
 ) =>
-  Effect.acquireUseRelease(
-    Effect.tap(driver.getConfig(OVERWRITE_MODE), () =>
-      driver.setConfig({ [OVERWRITE_MODE]: partitionsOnly ? "dynamic" : "static" }),
-    ),
-    () => Effect.flatMap(insertSql(driver, "OVERWRITE", table, from), (sql) => driver.sql(sql)),
-    (before) => Effect.ignore(driver.setConfig({ [OVERWRITE_MODE]: before ?? "static" })),
-  ).pipe(
-    exclusively,
+  Effect.gen(function* () {
+    const found = yield* describeTable(driver, table)
+    const isHive = found?.hive !== undefined && found.partitionBy.length > 0
+    const insert = Effect.flatMap(insertSql(driver, "OVERWRITE", table, from), (sql) => driver.sql(sql))
+    const mode = { [OVERWRITE_MODE]: partitionsOnly ? "dynamic" : "static" }
+    yield* settings.changed({ ...mode, ...(isHive ? DYNAMIC_PARTITIONS : {}) }, insert)
+    if (isHive && !partitionsOnly) yield* dropOtherPartitions(driver, table, from, found.partitionBy)
+  }).pipe(
     Effect.mapError((error) =>
       amend(error, {
         message: `${error.message}\n${table} may be incomplete. The new data is whole in ${from}, and the next run finishes the copy.`,
@@ -50,7 +52,19 @@ const copyOver = (
     ),
   )
 
-export type Exclusively = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+/** In a Hive table every overwrite is dynamic. The files must go too, or a later append would bring their rows back. */
+const dropOtherPartitions = (driver: Driver, table: string, from: string, partitionBy: ReadonlyArray<string>) =>
+  Effect.gen(function* () {
+    const kept = new Set(yield* partitionsOf(driver, from))
+    const columns = (yield* new DataFrameReader(driver).table(table).columns).slice(0, -partitionBy.length)
+    for (const partition of (yield* partitionsOf(driver, table)).filter((name) => !kept.has(name))) {
+      const clause = partitionClause(partition)
+      yield* driver.sql(
+        `INSERT OVERWRITE TABLE ${table} ${clause} SELECT ${columns.map(quote).join(", ")} FROM ${from} LIMIT 0`,
+      )
+      yield* driver.sql(`ALTER TABLE ${table} DROP IF EXISTS ${clause}`)
+    }
+  })
 
 /** The metastore moves a table's folder before it commits a rename. If the engine died in between, move it back. */
 const mendRename = (driver: Driver, from: string, to: string) =>
@@ -76,25 +90,31 @@ const swapNames = (driver: Driver, table: string, { next, old }: NonNullable<Pen
     )
   })
 
-/** Tells the catalog of files that were moved behind its back. */
-const refresh = (driver: Driver, table: string) =>
+/** Tells the catalog of files that were moved behind its back. As after Spark's own write, a dropped partition stays dropped. */
+const register = (
+  driver: Driver,
+  table: string,
+  { location, partitions }: NonNullable<PendingWrite.TableJob["files"]>,
+) =>
   Effect.gen(function* () {
     const found = yield* describeTable(driver, table)
-    yield* driver.sql(
-      found?.partitionBy.length ? `MSCK REPAIR TABLE ${table} SYNC PARTITIONS` : `REFRESH TABLE ${table}`,
-    )
+    if (found?.partitionBy.length && !partitions) yield* driver.sql(`MSCK REPAIR TABLE ${table} SYNC PARTITIONS`)
+    else if (partitions?.length)
+      yield* driver.sql(`ALTER TABLE ${table} ADD IF NOT EXISTS ${partitions.map(partitionClause).join(" ")}`)
+    else yield* driver.sql(`REFRESH TABLE ${table}`)
+    yield* LocalPath.refreshCaches(driver, location)
     if (found?.hasStatistics) yield* driver.sql(`ANALYZE TABLE ${table} COMPUTE STATISTICS NOSCAN`)
   })
 
 export const finish = (
   driver: Driver,
-  exclusively: Exclusively,
+  settings: SessionSettings,
   { table, files, swap, copy }: PendingWrite.TableJob,
 ): Effect.Effect<void, SparkError> =>
   Effect.gen(function* () {
     if (swap) yield* swapNames(driver, table, swap)
-    if (copy) yield* copyOver(driver, exclusively, table, copy)
-    if (files) yield* refresh(driver, table)
+    if (copy) yield* copyOver(driver, settings, table, copy)
+    if (files) yield* register(driver, table, files)
   }).pipe(retryable)
 
 export const clean = (
@@ -121,7 +141,7 @@ export const clean = (
 /** Finishes a decided job, or gives up one that is not. */
 export const conclude = (
   driver: Driver,
-  exclusively: Exclusively,
+  settings: SessionSettings,
   pending: PendingWrite.Pending,
   job: PendingWrite.TableJob,
 ): Effect.Effect<void, SparkError> =>
@@ -130,7 +150,7 @@ export const conclude = (
     const witness = job.files?.witness
     const filesInPlace = !job.files || (witness !== undefined && "file" in witness && isWitnessed(witness))
     if (pending.decided && filesInPlace) {
-      yield* finish(driver, exclusively, job)
+      yield* finish(driver, settings, job)
       yield* PendingWrite.leaveReceipt(pending)
     }
     yield* clean(driver, pending, job)

@@ -112,6 +112,7 @@ export const inspect = ({
           mode: quarantine.mode,
           format: quarantine.format,
           options,
+          onSchemaChange: quarantine.on_schema_change,
           safe: true,
         }
         setAside = Effect.provideService(writeOnce(driver, write, digestOf(results)), Ledger, quarantineLedger)

@@ -1,6 +1,6 @@
 /** What the built-in writers share. */
 import { Effect, Schema } from "effect"
-import { Name, withDefault } from "../../Config/Fields.js"
+import { Name, OnSchemaChange, withDefault } from "../../Config/Fields.js"
 import type { DataFrameWriter } from "../../Spark/DataFrameWriter.js"
 import type { WriteMode } from "../../Spark/Driver.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
@@ -15,6 +15,7 @@ export const sinkFields = {
   input_view: Name,
   mode: withDefault(FileMode, "overwrite"),
   partition_by: withDefault(Schema.Array(Name), []),
+  on_schema_change: OnSchemaChange,
   safe: withDefault(Schema.Boolean, true),
 }
 
@@ -26,6 +27,7 @@ export const writerOf = (
       .table(config.input_view)
       .write.mode(config.mode)
       .partitionBy(...config.partition_by)
+      .onSchemaChange(config.on_schema_change ?? "fail")
       .safe(config.safe),
   )
 

@@ -1,11 +1,11 @@
 /** Runs a streaming query from a view to a sink, until it ends or the run is stopped. */
 import * as path from "node:path"
 import { Effect, Schema, Stream } from "effect"
-import { Name, withDefault } from "../../Config/Fields.js"
+import { Name, OnSchemaChange, withDefault } from "../../Config/Fields.js"
 import { tryLock } from "../../Disk/FileLock.js"
 import { fileNameFor, stateDir, stateFolder } from "../../Disk/Folders.js"
-import { FAITHFUL } from "../../Publish/CsvFiles.js"
 import { fileError, onFiles } from "../../Publish/Files.js"
+import { EXACT_TIMES, faithfulOptions } from "../../Publish/TextOptions.js"
 import { fn } from "../../Spark/Column.js"
 import { digestOf } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
@@ -28,6 +28,7 @@ const Fields = Schema.Struct({
   input_view: Name,
   output_mode: withDefault(Schema.Literal("append", "update", "complete"), "append"),
   partition_by: withDefault(Schema.Array(Name), []),
+  on_schema_change: OnSchemaChange,
   trigger: Schema.optional(
     Schema.Union(
       Schema.Literal("available_now", "once"),
@@ -87,14 +88,21 @@ export const WriteStream = Component.make({
       const view = spark.table(config.input_view)
       const needsValue = format === "kafka" && !(yield* view.columns).includes("value")
       const writer = (
-        needsValue ? view.select(fn("to_json", fn("struct", view.col("*"))).alias("value")) : view
+        needsValue
+          ? view.select(
+              fn("to_json", fn("struct", view.col("*")), fn("map", ...Object.entries(EXACT_TIMES).flat())).alias(
+                "value",
+              ),
+            )
+          : view
       ).writeStream
         .format(format)
         .outputMode(config.output_mode)
         .partitionBy(...config.partition_by)
         .trigger(config.trigger)
-        .options(format === "csv" ? { header: true, ...FAITHFUL } : {})
-        .options({ ...config.options })
+        .onSchemaChange(config.on_schema_change ?? "fail")
+        .options(format === "csv" ? { header: true } : {})
+        .options(faithfulOptions(format, config.options))
         .option("checkpointLocation", checkpointLocation)
       const query = yield* config.table === undefined
         ? writer.start(config.path)

@@ -9,13 +9,15 @@ import { entriesOf, fileNameFor, writeWhole } from "../../Disk/Folders.js"
 import { describeTable, query } from "../../Publish/Catalog.js"
 import { onFiles, remove } from "../../Publish/Files.js"
 import * as LocalPath from "../../Publish/LocalPath.js"
+import type { OwnCatalog } from "../../Publish/Publish.js"
 import { writeAside } from "../../Publish/Staging.js"
-import { agree, columnList, quote, type StructType } from "../../Schema/DataType.js"
+import { ABSENT, columnsOf } from "../../Publish/Target.js"
+import { columnList, quote, type StructType } from "../../Schema/DataType.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
-import type { Driver, WriteRequest, WriteResult } from "../../Spark/Driver.js"
+import type { Driver } from "../../Spark/Driver.js"
 import { partsOf, quoteParts, quoteText } from "../../Spark/Names.js"
-import { refused, type SparkError } from "../../Spark/SparkError.js"
+import type { SparkError } from "../../Spark/SparkError.js"
 import type { Statement } from "../../Spark/SqlText.js"
 
 interface Definition {
@@ -31,11 +33,9 @@ interface Definition {
 
 const FILE = "_sparkwright_table"
 
-export interface Catalog {
+export interface Catalog extends OwnCatalog {
   /** Tells the session of every table. */
   readonly load: Effect.Effect<void, SparkError>
-  readonly folderOf: (table: string) => Effect.Effect<string, SparkError>
-  readonly write: (request: WriteRequest, table: string) => Effect.Effect<WriteResult, SparkError>
   /** Keeps what a SQL command has just created or dropped. */
   readonly follow: (text: string, statement: Statement) => Effect.Effect<void, SparkError>
 }
@@ -87,36 +87,38 @@ export const make = (driver: Driver, root: string): Catalog => {
 
     folderOf: (table) => Effect.map(nameOf(table), folderAt),
 
-    write: (request, table) =>
+    look: (table) =>
       Effect.gen(function* () {
-        const { mode, entry } = request
-        const name = yield* nameOf(table)
-        const folder = folderAt(name)
-        const existing = yield* read(folder)
-        if (mode === "merge" || (request.format ?? "parquet") !== "parquet")
-          return yield* refused("On Sail a table is Parquet, and cannot be merged into. Write Delta to a path.")
-        if (existing?.location && mode !== "ignore")
-          return yield* refused(
-            `On Sail, ${table} was made by a SQL command, and only SQL can write to it. Drop it first.`,
-          )
-        let frame = new DataFrame(driver, request.relation)
-        const keeps = existing && mode.match(/^(append|overwrite_partitions)$/) ? existing : undefined
-        if (keeps) frame = frame.select(...keeps.schema.fields.map((field) => quote(field.name)))
-        const schema = yield* frame.schema
-        if (
-          keeps &&
-          !(
-            agree(schema, keeps.schema) &&
-            (yield* driver.schema(request.relation)).fields.length === schema.fields.length
-          )
-        ) {
-          return yield* refused(`Table ${table} has the columns ${columnList(keeps.schema)}, and the rows have others.`)
+        const parts = yield* nameOf(table)
+        const folder = folderAt(parts)
+        const found = yield* read(folder)
+        return {
+          ...ABSENT,
+          kind: "table",
+          catalog: "own",
+          address: { table },
+          shown: `table ${table}`,
+          parts,
+          folder,
+          type: found && (found.location ? "EXTERNAL" : "MANAGED"),
+          location: found?.location,
+          properties: {},
+          ...(found && {
+            exists: true,
+            format: found.provider,
+            columns: columnsOf(found.schema),
+            partitionBy: found.partitionBy,
+          }),
         }
-        const inherited =
-          existing?.partitionBy.filter((column) => schema.fields.some((field) => field.name === column)) ?? []
-        const partitionBy = keeps || request.partitionBy.length === 0 ? inherited : request.partitionBy
-        if (mode === "overwrite_partitions" && partitionBy.length === 0)
-          return yield* refused("overwrite_partitions needs partition_by.")
+      }),
+
+    publish: ({ request, target }) =>
+      Effect.gen(function* () {
+        const { mode, entry, partitionBy } = request
+        const name = target.parts as Definition["name"]
+        const folder = folderAt(name)
+        const frame = new DataFrame(driver, request.relation)
+        const schema = yield* frame.schema
         const fields = schema.fields
           .map((field) => ({ ...field, nullable: true }))
           .sort((a, b) => partitionBy.indexOf(a.name) - partitionBy.indexOf(b.name))

@@ -2,6 +2,7 @@
 import * as fs from "node:fs"
 import { Effect, Stream } from "effect"
 import { filesUnder, isData, onFiles } from "../../Publish/Files.js"
+import { publishing } from "../../Publish/Publish.js"
 import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
@@ -122,14 +123,11 @@ export const adapt = (driver: Driver): Driver => {
   }
 }
 
-/** Sends the tables of a publishing driver to our catalog. */
-export const withCatalog = (driver: Driver, catalog: Catalog): Driver => ({
-  ...driver,
-  sql: (text, params) => Effect.tap(driver.sql(text, params), () => catalog.follow(text, SqlText.analyze(text))),
-  write: (request) =>
-    "table" in request.target ? catalog.write(request, request.target.table) : driver.write(request),
-  recover: (target, progress) =>
-    "table" in target
-      ? Effect.flatMap(catalog.folderOf(target.table), (path) => driver.recover({ path }, progress))
-      : driver.recover(target, progress),
-})
+/** Safe writes, with the tables in our catalog. */
+export const withCatalog = (sail: Driver, catalog: Catalog): Driver => {
+  const driver = publishing(sail, catalog)
+  return {
+    ...driver,
+    sql: (text, params) => Effect.tap(driver.sql(text, params), () => catalog.follow(text, SqlText.analyze(text))),
+  }
+}

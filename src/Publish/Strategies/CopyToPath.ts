@@ -2,25 +2,14 @@
 import { randomBytes } from "node:crypto"
 import { Effect } from "effect"
 import { DataFrame } from "../../Spark/DataFrame.js"
-import { DataFrameReader } from "../../Spark/DataFrameReader.js"
-import type { Driver, WriteRequest, WriteResult } from "../../Spark/Driver.js"
-import { isRepeatable, outcomeUnknown, send } from "../../Spark/ExactlyOnce.js"
-import { escapeGlob } from "../../Spark/Paths.js"
-import { amend, refused, SparkError } from "../../Spark/SparkError.js"
+import type { Driver } from "../../Spark/Driver.js"
+import { isRepeatable, send } from "../../Spark/ExactlyOnce.js"
+import { amend, refused, type SparkError } from "../../Spark/SparkError.js"
 import { reached } from "../CrashPoints.js"
 import * as PendingWrite from "../PendingWrite.js"
 import * as Staging from "../Staging.js"
-
-/** Only Spark's own "not found" means absent. Any other error is raised. */
-export const exists = (driver: Driver, location: string): Effect.Effect<boolean, SparkError> =>
-  driver.inputFiles(new DataFrameReader(driver).format("text").load(escapeGlob(location)).relation).pipe(
-    // Sail has no error for a path that is not there.
-    Effect.map((files) => files.length > 0 || driver.info.engine === "spark"),
-    Effect.catchIf(
-      (error) => error.reason === "NotFound",
-      () => Effect.succeed(false),
-    ),
-  )
+import type { PathTarget } from "../Target.js"
+import type { Strategy } from "./Strategy.js"
 
 const stagingFor = (location: string, stagingPath: string | undefined): string | undefined => {
   const [, parent = "", name] = /^(.*\/)?([^/]+)$/.exec(location) ?? []
@@ -62,27 +51,15 @@ export const conclude = (
       // Emptied rows must never be copied.
       yield* PendingWrite.save({ ...pending, decided: false })
     }
-    yield* Staging.empty(driver, job.staged.location)
+    yield* Staging.discard(driver, job.staged.location)
     yield* PendingWrite.clear(pending.target)
   })
 
 /** The caller holds the target, and has concluded any earlier job on it. */
-export const publish = (
-  driver: Driver,
-  request: WriteRequest,
-  location: string,
-  format: string,
-): Effect.Effect<WriteResult, SparkError> =>
+export const publish: Strategy<PathTarget> = ({ driver, request, target, plan: { format } }) =>
   Effect.gen(function* () {
     const { mode, options, partitionBy, entry } = request
-    if (entry.earlier?.phase === "sent") return yield* outcomeUnknown(`The ${mode} write to ${location}`)
-    if ((mode === "error" || mode === "ignore") && (yield* exists(driver, location))) {
-      if (mode === "ignore") return { rows_written: 0 }
-      return yield* new SparkError({
-        reason: "AlreadyExists",
-        message: `${location} exists already. Choose the mode overwrite, append or ignore.`,
-      })
-    }
+    const location = target.address.path
     const staging = stagingFor(location, request.stagingPath)
     if (staging === undefined)
       return yield* refused(`There is no place beside ${location} to stage in. Set the pipeline's staging_path.`)
@@ -99,7 +76,7 @@ export const publish = (
       partitionBy,
     }
     const begun: PendingWrite.Pending = {
-      format: 1,
+      format: PendingWrite.FORMAT,
       id: randomBytes(12).toString("hex"),
       target: { path: location },
       decided: false,

@@ -1,0 +1,21 @@
+/** Adds and widens the columns of one of Spark's tables, as `on_schema_change: evolve` has decided. */
+import { Effect } from "effect"
+import { showNullable } from "../Schema/DataType.js"
+import type { Driver } from "../Spark/Driver.js"
+import { quoteParts } from "../Spark/Names.js"
+import type { SparkError } from "../Spark/SparkError.js"
+import type { Plan } from "./Decide/Decision.js"
+import { retryable } from "./Staging.js"
+
+/** Call it once the rows are computed, so that a query that fails leaves the definition too as it was. */
+export const alter = (driver: Driver, table: string, { fit, format }: Plan): Effect.Effect<void, SparkError> => {
+  const [added = [], widened = []] = ["Add", "Widen"].map((tag) => fit.changes.filter(({ _tag }) => _tag === tag))
+  const clauses = [
+    ...(format === "delta" && widened.length > 0 ? ["SET TBLPROPERTIES ('delta.enableTypeWidening' = 'true')"] : []),
+    ...widened.map(({ path, type }) => `ALTER COLUMN ${quoteParts(path)} TYPE ${showNullable(type)}`),
+    ...(added.length > 0
+      ? [`ADD COLUMNS (${added.map(({ path, type }) => `${quoteParts(path)} ${showNullable(type)}`).join(", ")})`]
+      : []),
+  ]
+  return retryable(Effect.forEach(clauses, (clause) => driver.sql(`ALTER TABLE ${table} ${clause}`), { discard: true }))
+}

@@ -1,0 +1,54 @@
+import { Effect } from "effect"
+import { describe, expect, it } from "vitest"
+import { Read } from "../../src/index.js"
+import { folder, unique } from "../support/files.js"
+import { withConnectors } from "../support/services.js"
+import { rowsOf, use } from "../support/spark.js"
+import { lines, put, refusalOf } from "../support/writes.js"
+
+const read = (spark, at) => Effect.zipRight(use(Read, { output_view: "v", ...at }), lines(spark.table("v")))
+
+describe.each([
+  ["delta", "path"],
+  ["iceberg", "table"],
+])("%s by %s", (format, kind) => {
+  it("refuses rows that do not fit, and evolves when told to", () =>
+    withConnectors(function* (spark) {
+      const at = { format, [kind]: kind === "path" ? `${folder()}/t` : `${unique("db")}.t` }
+      const merge = { ...at, mode: "merge", merge_keys: ["id"] }
+      yield* put(spark, "SELECT 7 id, 10 price", at)
+      for (const to of [at, { ...at, mode: "overwrite" }, merge])
+        expect(yield* refusalOf(put(spark, "SELECT 7 id, 19.99D price", to))).toMatch(
+          /^Invalid: The column price .* 19.99/,
+        )
+      expect(yield* refusalOf(put(spark, "SELECT '007' id, 1 price", merge))).toContain("007 would not be stored")
+      expect(yield* refusalOf(put(spark, "SELECT 7 id, 1 price, 'x' note", merge))).toContain("note would be lost")
+      expect(yield* refusalOf(put(spark, "SELECT 8 id, 1 price", { ...at, mode: "overwrite_partitions" }))).toContain(
+        "has none",
+      )
+      const evolve = { on_schema_change: "evolve" }
+      expect(yield* refusalOf(put(spark, "SELECT '08' id, 1L price, 'x' note", { ...at, ...evolve }))).toContain(
+        "08 would",
+      )
+      expect(yield* read(spark, at)).toEqual(["7 10"])
+      yield* put(spark, "SELECT 8 id, 5000000000L price, named_struct('a', 1) more", { ...at, ...evolve })
+      yield* put(spark, "SELECT 7L id, 'x' note, named_struct('b', 3, 'a', 2) more", { ...merge, ...evolve })
+      expect(yield* read(spark, at)).toEqual(['7 10 {"a":2,"b":3} x', '8 5000000000 {"a":1,"b":null} null'])
+    }))
+})
+
+it("Delta keeps a merge's userMetadata, a transaction id of the user's, and its folder from plain files", () =>
+  withConnectors(function* (spark) {
+    const at = { format: "delta", path: `${folder()}/t` }
+    expect(yield* refusalOf(put(spark, "SELECT 1 id", { ...at, options: { txnAppId: "a" } }))).toContain("txnVersion")
+    for (const _ of [1, 2]) yield* put(spark, "SELECT 1 id", { ...at, options: { txnAppId: "a", txnVersion: 1 } })
+    yield* put(spark, "SELECT 2 id", { ...at, mode: "merge", merge_keys: ["id"], options: { userMetadata: "mine" } })
+    yield* put(spark, "SELECT 3 id", at)
+    const history = yield* rowsOf(spark, `DESCRIBE HISTORY delta.\`${at.path}\``)
+    expect(history.map((row) => row.userMetadata)).toEqual([null, "mine", null])
+    for (const mode of ["append", "overwrite"])
+      expect(yield* refusalOf(put(spark, "SELECT 4 id", { ...at, format: "parquet", mode }))).toContain("holds delta")
+    const plain = { format: "parquet", path: `${folder()}/t` }
+    yield* put(spark, "SELECT 1 id", plain)
+    expect(yield* refusalOf(put(spark, "SELECT 2 id", { ...plain, format: "delta" }))).toContain("holds parquet")
+  }))
