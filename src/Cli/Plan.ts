@@ -17,10 +17,11 @@ const lines = (
   `${index + 1}. ${component_name}${after.length > 0 ? ` (after ${after.join(", ")})` : ""}${status === "skipped" ? ": disabled" : ""}`,
   ...[
     ...views.map(({ name, columns }) => `view ${name}: ${list(columns)}`),
-    ...writes.map(
-      (write) =>
-        `writes ${describe(write)}${write.mode ? ` (${[write.mode, write.format ?? []].flat().join(", ")})` : ""}${write.columns ? `: ${list(write.columns)}` : ""}`,
-    ),
+    ...writes.flatMap((write) => [
+      `writes ${describe(write)}${write.mode ? ` (${[write.mode, write.format ?? []].flat().join(", ")})` : ""}${write.columns ? `: ${list(write.columns)}` : ""}`,
+      ...(write.strategy ? [`  by the strategy ${write.strategy}`] : []),
+      ...(write.notes ?? []).map((note) => `  ${note}`),
+    ]),
     ...unchecked.map((what) => `not checked: ${what}`),
     ...(error ? `error: ${error.message}`.split("\n") : []),
   ].map((line) => `   ${line}`),

@@ -9,7 +9,7 @@ import type { StructType } from "../../Schema/DataType.js"
 import * as SchemaDefinition from "../../Schema/SchemaDefinition.js"
 import { redactValue } from "../../Secrets/Redaction.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
-import type { WriteMode, WriteTarget } from "../../Spark/Driver.js"
+import type { WriteMode, WriteStrategy, WriteTarget } from "../../Spark/Driver.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
 import { Ledger, noLedger } from "../../Spark/Ledger.js"
 import * as Relation from "../../Spark/Relation.js"
@@ -19,7 +19,7 @@ import { SparkSession } from "../../Spark/SparkSession.js"
 import { inputContracts } from "../DataQuality.js"
 import { summarize } from "../ErrorSummary.js"
 import { closure } from "../Graph/Algorithms.js"
-import { type Graph, type Node, parentsOf } from "../Graph/Graph.js"
+import { type Graph, type Node, parentsOf, pathsRead } from "../Graph/Graph.js"
 import type { Pipeline } from "../Graph/Pipeline.js"
 import { isExclusive, quarantineOf, storedOf, viewsOf } from "../Graph/Step.js"
 import { validGraph } from "../Preflight.js"
@@ -34,7 +34,15 @@ export interface PlannedComponent {
   readonly after: ReadonlyArray<string>
   readonly views: Array<{ readonly name: string; readonly columns: Columns }>
   readonly writes: Array<
-    WriteTarget & { readonly mode?: WriteMode; readonly format?: string | undefined; readonly columns?: Columns }
+    WriteTarget & {
+      readonly mode?: WriteMode
+      readonly format?: string | undefined
+      readonly columns?: Columns
+      /** How a run would publish it. */
+      readonly strategy?: WriteStrategy
+      /** What would be converted, added or dropped, and what would be warned of. */
+      readonly notes?: ReadonlyArray<string>
+    }
   >
   /** What could not be checked. */
   readonly unchecked: Array<string>
@@ -64,10 +72,11 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
     const components: Array<PlannedComponent> = []
     const madeViews: Array<Array<string>> = []
     let notes: PlanDriver.Notes
-    const { driver, expect } = PlanDriver.make((yield* SparkSession).driver, () => notes)
+    const { driver, expect, changedUnseen } = PlanDriver.make((yield* SparkSession).driver, () => notes)
     const spark = Session.make(driver)
     /** Components whose effects are unknown, so that what is not found after them may yet be there. */
     const opaque = new Set<number>()
+    const inputs = pathsRead(graph)
 
     const resolve = (node: Node, planned: PlannedComponent, views: Array<string>) =>
       Effect.gen(function* () {
@@ -89,6 +98,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
           yield* Effect.provideService(Effect.scoped(Effect.suspend(() => component.run(step.config))), Ledger, {
             ...noLedger,
             gate,
+            inputs,
           })
         } else {
           const schema =
@@ -106,6 +116,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
           if (struct && view !== undefined) yield* driver.createView(Relation.empty(struct), view, true)
           for (const target of storedOf(step.writes)) {
             planned.writes.push(target)
+            changedUnseen(target)
             if (struct && view === undefined) yield* expect(target, struct)
           }
         }
@@ -134,8 +145,14 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
       notes = {
         view: (view) => views.push(view),
         unchecked: (what) => planned.unchecked.includes(what) || planned.unchecked.push(what),
-        write: ({ target, mode, format, schema }) =>
-          planned.writes.push({ ...target, mode, format, columns: columnsOf(schema) }),
+        write: ({ target, mode, format, schema, decision }) =>
+          planned.writes.push({
+            ...target,
+            mode,
+            format,
+            columns: columnsOf(schema),
+            ...(decision && { strategy: decision.strategy, notes: decision.notes }),
+          }),
       }
       const blocker = parentsOf(node, ["view"]).find((parent) => !madeViews[parent]?.length)
       const exit =
@@ -152,7 +169,10 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
       const unknown = graph[blocker ?? culprit ?? -1]
       if (unknown) {
         planned.unchecked.push(`It needs what "${unknown.step.name}" makes, whose columns are not known.`)
-        for (const target of storedOf(step.writes)) planned.writes.push(target)
+        for (const target of storedOf(step.writes)) {
+          planned.writes.push(target)
+          changedUnseen(target)
+        }
       }
       const failed = Exit.isFailure(exit) && !unknown
       const hides = storedOf(step.writes).length > 0 || !step.component?.writes || isExclusive(step)

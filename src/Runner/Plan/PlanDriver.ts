@@ -2,12 +2,21 @@
 import { Effect, Stream } from "effect"
 import type { StructType } from "../../Schema/DataType.js"
 import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
-import type { Driver, SqlParams, WriteMode, WriteRequest, WriteTarget } from "../../Spark/Driver.js"
-import { partsOf, quoteName, showParts } from "../../Spark/Names.js"
+import type {
+  Driver,
+  PreviewWrite,
+  SqlParams,
+  WriteMode,
+  WritePreview,
+  WriteRequest,
+  WriteTarget,
+} from "../../Spark/Driver.js"
+import { describe } from "../../Spark/ExactlyOnce.js"
+import { partsOf, showParts } from "../../Spark/Names.js"
 import * as Options from "../../Spark/Options.js"
 import { serviceLocation } from "../../Spark/Paths.js"
 import * as Relation from "../../Spark/Relation.js"
-import { amend, refused, SparkError } from "../../Spark/SparkError.js"
+import { amend, refused, type SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import { ENDED_QUERY } from "../../Spark/Streaming.js"
 import { StandIns } from "./StandIns.js"
@@ -17,6 +26,8 @@ export interface PlannedWrite {
   readonly mode: WriteMode
   readonly format: string | undefined
   readonly schema: StructType
+  /** Absent where it depends on something that a plan does not do. */
+  readonly decision?: Pick<WritePreview, "strategy" | "notes"> | undefined
 }
 
 export interface Notes {
@@ -28,19 +39,33 @@ export interface Notes {
 /** What `plan` uses of a real driver. Nothing in it can change data, as long as the SQL in a plan is a query. */
 type Reader = Pick<
   Driver,
-  "info" | "bind" | "rows" | "schema" | "explain" | "createView" | "inputFiles" | "getConfig" | "setConfig"
+  | "info"
+  | "bind"
+  | "rows"
+  | "schema"
+  | "explain"
+  | "createView"
+  | "inputFiles"
+  | "getConfig"
+  | "setConfig"
+  | "previewWrite"
 >
 
 export interface PlanDriver {
   readonly driver: Driver
   /** Lets later reads see a target with these columns. */
   readonly expect: (target: WriteTarget, schema: StructType) => Effect.Effect<void, SparkError>
+  /** Something that the plan does not run writes to the target. */
+  readonly changedUnseen: (target: WriteTarget) => void
 }
 
 export const make = (real: Reader, notes: () => Notes): PlanDriver => {
   const standIns = new StandIns(real)
   const { views } = standIns
-  const expect: PlanDriver["expect"] = (target, schema) => standIns.add(target, Relation.empty(schema), schema)
+  const expect = (target: WriteTarget, schema: StructType) => standIns.add(target, Relation.empty(schema), schema)
+  /** For each target that the plan has changed: how a write to it would be decided, or `undefined` if that is unknown. */
+  const previews = new Map<string, PreviewWrite | undefined>()
+  const changedUnseen = (target: WriteTarget) => void previews.set(standIns.keyOf(target), undefined)
 
   const standIn = (leaf: Plan): Plan => {
     if (leaf.relType.case !== "read") return leaf
@@ -107,45 +132,29 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
         notes().unchecked(
           `This command is not sent${inner ? ", but the query in it resolves" : ""}: ${text.trim().replace(/\s+/g, " ").slice(0, 80)}`,
         )
+      for (const { parts } of writes) changedUnseen({ table: showParts(parts) })
       if (inner && writes[0] && /^\s*(create|replace)\b/i.test(text))
         yield* expect({ table: showParts(writes[0].parts) }, inner.schema)
       return Relation.nothing()
     })
 
-  const write = ({ relation, target, mode, format, partitionBy }: WriteRequest) =>
+  const write = (request: WriteRequest) =>
     Effect.gen(function* () {
-      const rows = yield* real.schema(resolved(relation))
-      const names = (struct: StructType) => struct.fields.map((field) => field.name.toLowerCase())
-      const missing = partitionBy.find((column) => !names(rows).includes(column.toLowerCase()))
-      if (missing)
-        return yield* refused(`partition_by names "${missing}", but the columns are ${names(rows).join(", ")}.`)
+      const { target, mode, format, partitionBy } = request
+      const [key, relation] = [standIns.keyOf(target), resolved(request.relation)]
+      const preview = previews.has(key) ? previews.get(key) : real.previewWrite
+      const decision = preview && (yield* preview({ ...request, relation }))
+      if (!preview && real.previewWrite)
+        notes().unchecked(`How it writes ${describe(target)} depends on an earlier change that a plan does not make.`)
+      const rows = yield* real.schema(relation)
+      const names = rows.fields.map((field) => field.name.toLowerCase())
+      const missing = partitionBy.find((column) => !names.includes(column.toLowerCase()))
+      if (missing) return yield* refused(`partition_by names "${missing}", but the columns are ${names.join(", ")}.`)
       const position = (name: string) => partitionBy.findIndex((column) => column.toLowerCase() === name.toLowerCase())
       const schema = { ...rows, fields: rows.fields.toSorted((a, b) => position(a.name) - position(b.name)) }
-      const table =
-        "table" in target && mode !== "overwrite" && !views.has(target.table.toLowerCase()) ? target.table : undefined
-      const existing = table
-        ? yield* real
-            .schema(
-              resolved(
-                Relation.make({ case: "read", value: { namedTable: { unparsedIdentifier: quoteName(table) } } }),
-              ),
-            )
-            .pipe(
-              Effect.catchIf(
-                (error) => error.reason === "NotFound",
-                () => Effect.succeed(undefined),
-              ),
-            )
-        : undefined
-      if (existing && mode === "error")
-        return yield* new SparkError({
-          reason: "AlreadyExists",
-          message: `Table ${table} exists already, and the mode is error.`,
-        })
-      const extra = existing && mode !== "ignore" ? names(schema).filter((name) => !names(existing).includes(name)) : []
-      if (extra.length > 0) return yield* refused(`Table ${table} has no column ${extra.join(", ")}.`)
-      if (!existing) yield* expect(target, schema)
-      notes().write({ target, mode, format, schema })
+      if (decision) previews.set(key, decision.next)
+      if (decision?.strategy !== "skip") yield* expect(target, decision?.schema ?? schema)
+      notes().write({ target, mode: decision?.mode ?? mode, format, schema, decision })
       return {}
     })
 
@@ -179,5 +188,5 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
     recover: () => Effect.succeed(false),
     stopSession: () => Effect.void,
   }
-  return { driver, expect }
+  return { driver, expect, changedUnseen }
 }

@@ -37,10 +37,14 @@ export class StandIns {
     return `table:${showParts(parts.length === 1 ? [this.database, ...parts] : parts.slice(-2))}`
   }
 
+  keyOf(target: WriteTarget): string {
+    return "path" in target ? pathKey(target.path) : this.#tableKey(partsOf(target.table))
+  }
+
   add(target: WriteTarget, relation: Plan, schema: StructType): Effect.Effect<void, SparkError> {
     return Effect.suspend(() => {
       const view = `__sparkwright_stand_in_${++this.#count}`
-      this.#known.set("path" in target ? pathKey(target.path) : this.#tableKey(partsOf(target.table)), {
+      this.#known.set(this.keyOf(target), {
         relation,
         schema,
         view,
