@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import type { Check } from "../Config/CheckConfig.js"
 import type { CheckResult } from "../Events/Results.js"
-import { quote } from "../Schema/DataType.js"
+import { isNumber, isText, quote, type SparkType, type StructType } from "../Schema/DataType.js"
 import { type Column, col, expr, fn, lit } from "../Spark/Column.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { partsOf } from "../Spark/Names.js"
@@ -26,7 +26,8 @@ export const nameOf = (check: Check): string => {
 }
 
 /** True for a row that breaks the check, and never null. As in SQL constraints, only `not_null` and `expression` object to a null. */
-const violation = (check: Check, columns: ReadonlyArray<string>): Column | undefined => {
+const violation = (check: Check, { fields }: StructType): Column | undefined => {
+  const columns = fields.map((field) => field.name)
   // A column may have a dot in its name; otherwise the dot reaches into a struct.
   const column = (name: string) =>
     col(columns.some((known) => known.toLowerCase() === name.toLowerCase()) ? quote(name) : name)
@@ -43,25 +44,66 @@ const violation = (check: Check, columns: ReadonlyArray<string>): Column | undef
           .gt(1),
       )
     }
-    case "range": {
-      const value = column(check.column)
-      return definitely(
-        (check.min === undefined ? lit(false) : value.lt(check.min)).or(
-          check.max === undefined ? false : value.gt(check.max),
-        ),
+    case "range":
+      return definitely(outOfRange(column(check.column), typeAt(fields, check.column), check))
+    case "accepted_values": {
+      const type = typeAt(fields, check.column)
+      // Beside a number Spark would compare as numbers, and take the code 1 for 01.
+      const values = check.values.map((value) =>
+        isText(type) ? String(value) : isNumber(type) ? asNumber(value) : value,
       )
-    }
-    case "accepted_values":
       return definitely(
         column(check.column)
-          .isin(...check.values)
+          .isin(...values)
           .not(),
       )
+    }
     case "expression":
       return definitely(expr(check.sql)).not()
     default:
       return undefined
   }
+}
+
+const typeAt = (fields: StructType["fields"], name: string): SparkType | undefined => {
+  const field = (all: StructType["fields"], part: string) =>
+    all.find((each) => each.name.toLowerCase() === part.toLowerCase())?.type
+  return (
+    field(fields, name) ??
+    partsOf(name).reduce<SparkType | undefined>(
+      (type, part) => {
+        if (typeof type !== "object") return undefined
+        return type.type === "struct" ? field(type.fields, part) : type.type === "map" ? type.valueType : undefined
+      },
+      { type: "struct", fields },
+    )
+  )
+}
+
+type Bound = string | number | bigint | boolean
+
+const isNumeric = (value: Bound): boolean => /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(String(value))
+
+const asNumber = (value: Bound): Bound =>
+  typeof value !== "string" || !isNumeric(value) ? value : /^-?\d{1,18}$/.test(value) ? BigInt(value) : Number(value)
+
+/** Between numbers, text is compared as a number. NaN, and text that is no number, are in no such range. */
+const outOfRange = (
+  given: Column,
+  type: SparkType | undefined,
+  { min, max }: { readonly min?: Bound | undefined; readonly max?: Bound | undefined },
+): Column => {
+  const byNumber =
+    (isText(type) || isNumber(type)) && [min, max].every((bound) => bound === undefined || isNumeric(bound))
+  const outside = (value: Column) => {
+    const bound = (limit: Bound) => (byNumber ? asNumber(limit) : limit)
+    return (min === undefined ? lit(false) : value.lt(bound(min))).or(max === undefined ? false : value.gt(bound(max)))
+  }
+  if (type === "float" || type === "double") return outside(given).or(fn("isnan", given))
+  if (!byNumber || !isText(type)) return outside(given)
+  // A double would not tell two long ids apart.
+  const [exact, rough] = [given.tryCast("decimal(38,18)"), given.tryCast("double")]
+  return given.isNotNull().and(fn("coalesce", outside(exact), outside(rough).or(fn("isnan", rough)), true))
 }
 
 export interface Prepared {
@@ -83,7 +125,7 @@ export const prepare = (
 ): Effect.Effect<Prepared, SparkError> =>
   Effect.gen(function* () {
     const { driver } = frame
-    const columns = yield* frame.columns
+    const columns = yield* frame.schema
     const flag = (check: Check) => `__sparkwright_check_${checks.indexOf(check)}`
     const rowChecks = checks.flatMap((check) => {
       const broken = violation(check, columns)
@@ -141,32 +183,40 @@ export const prepare = (
 
 const STATUS = { fail: "failed", warn: "warned", quarantine: "quarantined" } as const
 
-/** The row checks share one scan. */
+/** The row checks share one scan. `row_count` counts the rows that go on, so not those that are quarantined. */
 export const evaluate = (
-  { counts, queries }: Prepared,
+  { counts, queries, split }: Prepared,
   checks: ReadonlyArray<Check>,
 ): Effect.Effect<Array<CheckResult>, SparkError> =>
   Effect.gen(function* () {
     const [totals] = yield* counts.collect()
     const rows = Number(totals?.rows)
-    return yield* Effect.forEach(checks, (check, index) =>
-      Effect.gen(function* () {
-        const query = queries.get(check)
-        const missed =
-          check.type === "row_count" ? Math.max(0, (check.min ?? 0) - rows, rows - (check.max ?? rows)) : undefined
-        const failures = query ? yield* query.count() : (missed ?? Number(totals?.[`__sparkwright_check_${index}`]))
-        const tolerated =
-          failures <= check.max_failures || (check.type === "not_null" && failures / rows <= check.max_share)
-        return {
-          name: nameOf(check),
-          type: check.type,
-          status: tolerated ? "passed" : STATUS[check.on_failure],
-          failures,
-          rows,
-        } as const
-      }),
+    const results = yield* Effect.forEach(checks, (check, index) =>
+      Effect.map(
+        queries.get(check)?.count() ?? Effect.succeed(Number(totals?.[`__sparkwright_check_${index}`] ?? 0)),
+        (failures) => resultOf(check, failures, rows),
+      ),
+    )
+    const quarantining = checks.filter((_, index) => results[index]?.status === "quarantined")
+    const needsCount = quarantining.length > 0 && checks.some((check) => check.type === "row_count")
+    const goOn = needsCount ? yield* split(quarantining).good.count() : rows
+    return checks.map((check, index) =>
+      check.type === "row_count"
+        ? resultOf(check, Math.max(0, (check.min ?? 0) - goOn, goOn - (check.max ?? goOn)), goOn)
+        : (results[index] as CheckResult),
     )
   })
+
+const resultOf = (check: Check, failures: number, rows: number): CheckResult => {
+  const tolerated = failures <= check.max_failures || (check.type === "not_null" && failures / rows <= check.max_share)
+  return {
+    name: nameOf(check),
+    type: check.type,
+    status: tolerated ? "passed" : STATUS[check.on_failure],
+    failures,
+    rows,
+  }
+}
 
 export const describe = ({ name, type, failures, rows }: CheckResult): string => {
   if (type === "row_count") return `${name}: there are ${rows} rows, which misses the limit by ${failures}`

@@ -1,8 +1,10 @@
 /** The `checks` and `quarantine` of a component. */
 import { Schema } from "effect"
-import { BigInteger, Fraction, Name, wholeFrom, withDefault } from "./Fields.js"
+import { keepingSpelling } from "./Coerce.js"
+import { BigInteger, Fraction, Name, OnSchemaChange, wholeFrom, withDefault } from "./Fields.js"
 
 const Value = Schema.Union(Schema.String, Schema.Number, BigInteger, Schema.Boolean)
+const Code = Schema.Union(Schema.String, Schema.Number.annotations(keepingSpelling), BigInteger, Schema.Boolean)
 
 const common = { name: Schema.optional(Name), max_failures: withDefault(wholeFrom(0), 0) }
 /** These checks know which rows are at fault, so they can set them aside. */
@@ -38,7 +40,7 @@ export const Check = Schema.Union(
   Schema.Struct({
     type: Schema.Literal("accepted_values"),
     column: Name,
-    values: Schema.NonEmptyArray(Value),
+    values: Schema.NonEmptyArray(Code),
     ...ofRows,
   }),
   Schema.Struct({ type: Schema.Literal("expression"), sql: Name, ...ofRows }),
@@ -51,6 +53,7 @@ export const Quarantine = Schema.Struct({
   table: Schema.optional(Name),
   format: Schema.optional(Name),
   mode: withDefault(Schema.Literal("append", "overwrite"), "append"),
+  on_schema_change: OnSchemaChange,
 }).pipe(
   Schema.filter(({ path, table }) => (path === undefined) !== (table === undefined) || "it needs either path or table"),
 )

@@ -21,6 +21,9 @@ export const Settings: Schema.Schema<
 /** The path of a file that belongs to the pipeline. In HOCON it is relative to the file that names it. */
 export const PipelineFile: Schema.Schema<string> = Schema.String.annotations({ [ReadingId]: "file" })
 
+/** Marks a number that is read as text where it is not written as that number would be, such as the code `01`. */
+export const keepingSpelling = { [ReadingId]: "spelling" }
+
 const TRUTH: ReadonlyMap<string, boolean> = new Map([
   ...["true", "yes", "on"].map((word) => [word, true] as const),
   ...["false", "no", "off"].map((word) => [word, false] as const),
@@ -47,6 +50,14 @@ const scalar = (forms: ReadonlyArray<AST.AST>, value: Scalar): unknown => {
     return path.isAbsolute(value.text) ? value.text : path.join(value.origin.source.directory, value.text)
   }
   if (string && value.kind === "string") return value.text
+  const isSpelt = forms.some((form) => form.annotations[ReadingId] === "spelling")
+  if (
+    isSpelt &&
+    NUMBER.test(value.text) &&
+    String(Number(value.text)) !== value.text &&
+    !/^-?[1-9]\d*$/.test(value.text)
+  )
+    return value.text
 
   const text = value.text.trim()
   const literal = literalsOf(forms).find((known) =>

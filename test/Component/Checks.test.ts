@@ -2,7 +2,7 @@ import * as fs from "node:fs"
 import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { Component, Pipeline, ReadCsv, Runner, SparkSession, SqlTransform, WriteCsv } from "../../src/index.js"
-import { statuses } from "../support/cli.js"
+import { cli, statuses } from "../support/cli.js"
 import { csvLines, folder, unique } from "../support/files.js"
 import { onSpark } from "../support/spark.js"
 
@@ -32,6 +32,38 @@ describe("checks", () => {
         checks.map(([, ...outcome]) => outcome),
       )
       expect(result.status).toBe("success")
+    }))
+
+  it("take NaN for no number, compare numbers in text as numbers, and keep the spelling of a code", async () => {
+    const rows =
+      "VALUES (double('NaN'), '1000', '1', 1), (1D, '99', '01', 1), (NULL, 'n/a', '02', 3) AS t(real, text, code, n)"
+    const checks = [
+      "type: range, column: real, min: 0",
+      'type: range, column: text, min: "0", max: "120"',
+      "type: accepted_values, column: code, values: [01, 02]",
+      "type: accepted_values, column: n, values: [01, 2.50]",
+    ].map((check) => `{ ${check}, on_failure: warn }`)
+    const root = folder({
+      "p.conf": `name: p, version: 1, spark.app_name: Tests
+        components: [{ name: v, component_type: source, class_path: SqlTransform, config { sql: "${rows}", output_view: v }, checks: [${checks}] }]`,
+    })
+    const { json } = await cli(["run", `${root}/p.conf`, "--json"])
+    expect(json.component_results[0].checks.map(({ failures }) => failures)).toEqual([1, 2, 1, 1])
+  })
+
+  it("count for row_count the rows that the quarantine leaves", () =>
+    onSpark(function* () {
+      const root = folder({ "out/part-0.csv": "h\nold\n" })
+      const checks = [
+        { type: "row_count", min: 1 },
+        { type: "expression", sql: "false", on_failure: "quarantine" },
+      ]
+      const result = yield* run(view(PEOPLE), csv(`${root}/out`, { checks, quarantine: { path: `${root}/bad` } }))
+      expect(result.component_results[1]).toMatchObject({
+        status: "failed",
+        checks: [{ rows: 0, failures: 1 }, { rows: 6 }],
+      })
+      expect(csvLines(`${root}/out`)).toEqual(["old"])
     }))
 
   it("that fail on a sink keep its old data, and are not retried", () =>
