@@ -8,7 +8,8 @@ const project = (name, include, exclude = []) => ({
 })
 
 // Tests are too short for the JVM's optimising compiler to pay back the cores that it takes.
-process.env.JAVA_TOOL_OPTIONS ??= "-XX:TieredStopAtLevel=1"
+// Without it the JVM keeps only 48 MB of compiled code, which Spark outgrows, and then compiles over and over.
+process.env.JAVA_TOOL_OPTIONS ??= "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
 
 export default defineConfig({
   resolve: {
