@@ -4,35 +4,11 @@ import * as fs from "node:fs"
 import * as os from "node:os"
 import * as path from "node:path"
 import { CONNECTORS } from "../../src/Config/SparkConfig.js"
-import { entriesOf } from "../../src/Disk/Folders.js"
 import { onPath } from "../../src/Engine/Executables.js"
 import { openWorkspace } from "./engine.js"
+import { startPostgres } from "./postgres.js"
 import { freePort } from "./proxy.js"
 import { debianProgram, mavenJars, pythonPackages, sparkAndJava, startServer } from "./tools.js"
-
-const postgres = async (root) => {
-  const bin = debianProgram("postgresql", () =>
-    entriesOf("/usr/lib/postgresql")
-      .map((version) => `/usr/lib/postgresql/${version}/bin`)
-      .findLast((folder) => fs.existsSync(`${folder}/initdb`)),
-  )
-  // PostgreSQL refuses to run as root.
-  const as = process.getuid() === 0 ? ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"] : []
-  const [data, port] = [`${root}/postgres`, await freePort()]
-  fs.mkdirSync(data)
-  if (as.length > 0) execFileSync("chown", ["postgres", data])
-  const [command, ...args] = [...as, `${bin}/initdb`, "--no-sync", "-A", "trust", "-U", "tester", "-E", "UTF8", data]
-  execFileSync(command, args, { stdio: "pipe", cwd: data })
-  return {
-    ...(await startServer(
-      [...as, `${bin}/postgres`, "-D", data, "-h", "127.0.0.1", "-p", String(port), "-k", data],
-      port,
-      {},
-      data,
-    )),
-    psql: `${bin}/psql`,
-  }
-}
 
 const moto = async () => {
   const port = await freePort()
@@ -97,7 +73,7 @@ export default async (project) => {
   const root = fs.mkdtempSync(path.join(os.tmpdir(), "sparkwright-services-"))
   fs.chmodSync(root, 0o755)
   const servers = {}
-  for (const [name, start] of Object.entries({ postgres, moto, vault, gateway, kafka }))
+  for (const [name, start] of Object.entries({ postgres: startPostgres, moto, vault, gateway, kafka }))
     servers[name] = await start(root)
   const chromium = debianProgram("chromium", () => onPath("chromium"))
   project.provide("services", {
