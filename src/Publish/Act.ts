@@ -1,12 +1,13 @@
 /** The last step of a write: carries out what was decided. */
 import { Effect, type Scope } from "effect"
-import type { Driver, WriteResult } from "../Spark/Driver.js"
+import type { DataFrame } from "../Spark/DataFrame.js"
+import type { Driver, WriteRequest, WriteResult } from "../Spark/Driver.js"
 import { isRepeatable, outcomeUnknown } from "../Spark/ExactlyOnce.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import * as CsvFiles from "./CsvFiles.js"
 import type { Plan } from "./Decide/Decision.js"
+import type { Publisher } from "./Publisher.js"
 import * as Rows from "./Rows.js"
-import type { SessionSettings } from "./SessionSettings.js"
 import * as CopyToPath from "./Strategies/CopyToPath.js"
 import * as Direct from "./Strategies/Direct.js"
 import * as Insert from "./Strategies/Insert.js"
@@ -17,7 +18,7 @@ import * as MoveTableFiles from "./Strategies/MoveTableFiles.js"
 import * as PostgresTransaction from "./Strategies/PostgresTransaction.js"
 import type { Strategy } from "./Strategies/Strategy.js"
 import * as SwapTable from "./Strategies/SwapTable.js"
-import { isLakehouse, type Target, type Write } from "./Target.js"
+import { isFileFormat, isLakehouse, type Target, type Write } from "./Target.js"
 
 /** Each is chosen only for its own kind of target. */
 const STRATEGIES = {
@@ -34,39 +35,37 @@ const STRATEGIES = {
 } satisfies Record<Plan["strategy"], unknown>
 
 export const act = (
-  { driver, settings }: { readonly driver: Driver; readonly settings: SessionSettings },
+  { driver, settings, ownCatalog }: Publisher,
   target: Target,
   write: Write,
   plan: Plan,
-  strategy = STRATEGIES[plan.strategy] as Strategy,
 ): Effect.Effect<WriteResult, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { mode, options, partitionBy } = plan
+    const { mode } = plan
+    const strategy = (
+      target.kind === "table" && ownCatalog ? ownCatalog.publish : STRATEGIES[plan.strategy]
+    ) as Strategy
     for (const warning of plan.warnings) yield* Effect.logWarning(warning)
     for (const note of plan.fit.notes) yield* Effect.logInfo(`The write to ${target.shown} ${note}.`)
     // A merge reads its rows several times, and a table is altered only for rows that are known to be sound.
     const isHeld = mode === "merge" || (plan.strategy === "commit" && LakehouseCommit.altersFirst(plan))
     const rows = yield* Rows.computedFirst(Rows.fitted(driver, write, plan), write, plan, isHeld)
-    return yield* Rows.withWarnings(rows, plan, target.shown, isHeld, ({ relation }) =>
-      Effect.gen(function* () {
-        // A format that is not one of Spark's own may be the name of a class.
-        const format = write.format ?? plan.format
-        let request = {
-          ...write,
-          relation,
-          mode,
-          options,
-          partitionBy,
-          format: isLakehouse(plan.format) ? plan.format : format,
-        }
-        if (target.kind === "path" && plan.format === "csv") {
-          const { fields } = relation === write.relation ? write.rows : yield* driver.schema(relation)
-          request = { ...request, ...CsvFiles.prepare(driver, request, fields), format }
-        }
-        return yield* strategy({ driver, settings, target, plan, request })
-      }),
+    return yield* Rows.withWarnings(rows, plan, target.shown, isHeld, (counted) =>
+      Effect.flatMap(requestFor(counted, target, write, plan), (request) =>
+        strategy({ driver, settings, target, plan, request }),
+      ),
     )
   }).pipe(Effect.mapError(Rows.asRefusal))
+
+const requestFor = (rows: DataFrame, target: Target, write: Write, { mode, format, options, partitionBy }: Plan) =>
+  Effect.gen(function* () {
+    // A format that is not one of ours may be the name of a class, whose case counts.
+    const spelt = isFileFormat(format) || isLakehouse(format) ? format : (write.format ?? format)
+    const request: WriteRequest = { ...write, relation: rows.relation, mode, options, partitionBy, format: spelt }
+    if (target.kind !== "path" || format !== "csv") return request
+    const { fields } = rows.relation === write.relation ? write.rows : yield* rows.schema
+    return CsvFiles.prepare(rows.driver, request, fields)
+  })
 
 /**
  * Whether a write that was sent before, and got no answer, is in the target. If not it may be sent again. Fails where

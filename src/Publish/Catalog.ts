@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import { quote } from "../Schema/DataType.js"
 import { DataFrame } from "../Spark/DataFrame.js"
-import type { Driver, Row } from "../Spark/Driver.js"
+import type { Driver, Row, WriteTarget } from "../Spark/Driver.js"
 import { partsOf, quoteParts, quoteText } from "../Spark/Names.js"
 import { type Partition, partitionOf } from "../Spark/Partitions.js"
 import type { SparkError } from "../Spark/SparkError.js"
@@ -98,22 +98,26 @@ export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Tab
     ),
   )
 
-/** Those that a user set; the metastore keeps the others itself. */
+/** Those that a user set; the metastore keeps the others itself, and some catalogs list the options among them. */
 export const propertiesOf = (driver: Driver, quoted: string): Effect.Effect<Record<string, string>, SparkError> =>
   Effect.map(query(driver, `SHOW TBLPROPERTIES ${quoted}`), (rows) =>
     Object.fromEntries(
       rows
         .map((row) => [String(row.key), String(row.value)] as const)
         .filter(
-          ([key]) => !/^(transient_lastDdlTime|last_modified_(by|time)|numFiles|totalSize|spark\.sql\..*)$/.test(key),
+          ([key]) =>
+            !/^(transient_lastDdlTime|last_modified_(by|time)|numFiles|totalSize|(spark\.sql|option)\..*)$/.test(key),
         ),
     ),
   )
 
-export const ensureNamespace = (driver: Driver, parts: ReadonlyArray<string>): Effect.Effect<void, SparkError> =>
-  parts.length < 3
+/** Only in the catalog that we keep for Spark in the working directory. A table's name is in full. */
+export const ensureNamespace = (driver: Driver, target: WriteTarget): Effect.Effect<void, SparkError> =>
+  "path" in target || !driver.info.localCatalog || driver.info.engine === "sail" || partsOf(target.table).length < 3
     ? Effect.void
-    : Effect.asVoid(driver.sql(`CREATE NAMESPACE IF NOT EXISTS ${quoteParts(parts.slice(0, -1))}`)).pipe(
+    : Effect.asVoid(
+        driver.sql(`CREATE NAMESPACE IF NOT EXISTS ${quoteParts(partsOf(target.table).slice(0, -1))}`),
+      ).pipe(
         // Another component may create it between Spark's look and its own try.
         Effect.catchIf(
           (error) =>

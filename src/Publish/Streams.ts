@@ -1,23 +1,39 @@
 /** Holds a stream's rows to the columns of its target, as those of an append are. */
 import { Effect, type Scope, Stream } from "effect"
-import type { Driver } from "../Spark/Driver.js"
+import { unrecorded } from "../Spark/Ledger.js"
 import * as Options from "../Spark/Options.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { StreamingQuery, StreamSpec } from "../Spark/Streaming.js"
+import { ensureNamespace } from "./Catalog.js"
 import { decide } from "./Decide/Decide.js"
 import { sqlName } from "./Look/AtLakehousePath.js"
+import { look, resolve } from "./Look/Look.js"
+import type { Publisher } from "./Publisher.js"
 import * as Rows from "./Rows.js"
 import { alter } from "./SchemaChanges.js"
-import { isLakehouse, STREAM_OUTPUT, type Target, type Write } from "./Target.js"
+import { PLAIN, retryable } from "./Staging.js"
+import { isLakehouse, STREAM_OUTPUT } from "./Target.js"
 
-/** `write` is the stream as an append with `safe: false`, which leaves the layout to the sink. */
+/** A stream's checkpoint and its sink keep their own promise, so there is nothing to stage, and the layout is the sink's. */
 export const start = (
-  driver: Driver,
-  spec: StreamSpec,
-  target: Target,
-  write: Write,
+  publisher: Publisher,
+  given: StreamSpec,
 ): Effect.Effect<StreamingQuery, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
+    const { driver } = publisher
+    if (!given.target || driver.info.engine === "sail") return yield* driver.startStream(given)
+    const append = {
+      ...PLAIN,
+      ...given,
+      target: given.target,
+      mode: "append",
+      entry: unrecorded(),
+      stagingPath: undefined,
+    } as const
+    const resolved = yield* resolve(publisher, append)
+    const spec = { ...given, target: resolved.target }
+    yield* retryable(ensureNamespace(driver, spec.target))
+    const { target, write } = yield* look(publisher, resolved)
     const redefines = spec.outputMode === "complete" && Options.get(spec.options, "overwriteSchema") === "true"
     if (!target.columns || redefines) return yield* driver.startStream(spec)
     const decision = decide(target.format === STREAM_OUTPUT ? { ...target, format: undefined } : target, write)

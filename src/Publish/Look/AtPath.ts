@@ -49,7 +49,8 @@ export const lookAtPath = (
   Effect.gen(function* () {
     const unseen = yield* unseenPath(driver, given)
     const { folder, address, protects } = unseen
-    if (protects && write.mode === "overwrite") return unseen
+    const needsNoLook = !write.safe && !compares && !write.singleFile
+    if (write.mode === "overwrite" && (protects || needsNoLook)) return unseen
     const listing = yield* folder ? listLocal(folder) : listRemote(driver, address.path)
     const above = folder ? yield* onFiles(folder, () => logAbove(realPath(folder))) : undefined
     if (!listing) return { ...unseen, ...above }

@@ -8,7 +8,7 @@ import { isService } from "../../Spark/Paths.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import * as Catalog from "../Catalog.js"
 import { keepsOldRows } from "../Decide/Decision.js"
-import type { SessionSettings } from "../SessionSettings.js"
+import type { Publisher } from "../Publisher.js"
 import {
   ABSENT,
   DELTA_AUTO_MERGE,
@@ -23,53 +23,67 @@ import { lookAtLakehousePath } from "./AtLakehousePath.js"
 import { addressOf, lookAtPath } from "./AtPath.js"
 import { lookAtTable } from "./AtTable.js"
 
-/** The one spelling of a target, by which runs hold it. */
-export const resolve = (driver: Driver, target: WriteTarget): Effect.Effect<WriteTarget, SparkError> => {
-  if ("path" in target)
-    return target.path.trim() === ""
-      ? refused("The path to write to is empty.")
-      : Effect.succeed({ path: addressOf(driver, target.path).path })
-  if (partsOf(target.table).includes("")) return refused(`"${target.table}" is not a table's name.`)
-  return Effect.map(Catalog.qualify(driver, target.table), (parts) => ({ table: quoteParts(parts) }))
-}
-
-export const inSession = (
-  driver: Driver,
-  session: SessionSettings,
+/** The request, with its target in full and with what the session adds to it. */
+export const resolve = (
+  { driver, settings: session }: Publisher,
   request: WriteRequest,
 ): Effect.Effect<Write, SparkError> =>
   Effect.gen(function* () {
-    const { format, mode, target, partitionBy } = request
+    const { format, mode, target: given, partitionBy } = request
+    if ("path" in given && given.path.trim() === "") return yield* refused("The path to write to is empty.")
+    if ("table" in given && partsOf(given.table).includes(""))
+      return yield* refused(`"${given.table}" is not a table's name.`)
     const wantedFormat = (format ?? (yield* driver.getConfig("spark.sql.sources.default")) ?? "parquet").toLowerCase()
-    const mayHavePartitions = partitionBy.length > 0 || "table" in target || wantedFormat === "delta"
-    const settings =
-      mode === "overwrite" && mayHavePartitions
-        ? { [OVERWRITE_MODE]: yield* session.unchanged(driver.getConfig(OVERWRITE_MODE)) }
-        : {}
-    return { ...request, wantedFormat, settings, rows: yield* driver.schema(request.relation) }
+    // To another format a path may be any name, such as that of an index.
+    const isAsGiven =
+      "path" in given ? !isFileFormat(wantedFormat) && !isLakehouse(wantedFormat) : driver.info.engine === "sail"
+    const mayHavePartitions = partitionBy.length > 0 || "table" in given || wantedFormat === "delta"
+    return {
+      ...request,
+      target: isAsGiven ? given : yield* inFull(driver, given),
+      wantedFormat,
+      rows: yield* driver.schema(request.relation),
+      settings:
+        mode === "overwrite" && mayHavePartitions
+          ? { [OVERWRITE_MODE]: yield* session.unchanged(driver.getConfig(OVERWRITE_MODE)) }
+          : {},
+    }
   })
 
-/** Delta's settings are asked for only where Delta is, since Spark logs an error for a key that it does not know. */
-export const withDeltaSettings = (
-  driver: Driver,
-  write: Write,
-  { format }: Target,
-): Effect.Effect<Write, SparkError> =>
-  format === "delta" && driver.info.engine === "spark"
-    ? Effect.map(driver.getConfig(DELTA_AUTO_MERGE), (value) => ({
-        ...write,
-        settings: { ...write.settings, [DELTA_AUTO_MERGE]: value },
-      }))
-    : Effect.succeed(write)
+/** The one spelling of a target, by which runs hold it. */
+export const inFull = (driver: Driver, target: WriteTarget): Effect.Effect<WriteTarget, SparkError> =>
+  "path" in target
+    ? Effect.succeed({ path: addressOf(driver, target.path).path })
+    : Effect.map(Catalog.qualify(driver, target.table), (parts) => ({ table: quoteParts(parts) }))
 
-/** The write's target is resolved already. */
-export const look = (driver: Driver, write: Write): Effect.Effect<Target, SparkError> => {
+/** Gives the write again, with the settings that bear on that kind of target: Spark logs an error for a key that it does not know. */
+export const look = (
+  publisher: Publisher,
+  write: Write,
+): Effect.Effect<{ readonly target: Target; readonly write: Write }, SparkError> =>
+  Effect.gen(function* () {
+    const { driver } = publisher
+    const target = yield* describeTarget(publisher, write)
+    if (target.format !== "delta" || driver.info.engine === "sail") return { target, write }
+    const settings = { ...write.settings, [DELTA_AUTO_MERGE]: yield* driver.getConfig(DELTA_AUTO_MERGE) }
+    return { target, write: { ...write, settings } }
+  })
+
+const describeTarget = ({ driver, ownCatalog }: Publisher, write: Write): Effect.Effect<Target, SparkError> => {
   const { target, wantedFormat: format, mode, options, settings } = write
-  if ("table" in target) return lookAtTable(driver, partsOf(target.table), write)
+  const unknown = Effect.succeed<Target>({ ...ABSENT, kind: "service", address: target, shown: describe(target) })
+  if ("table" in target) {
+    if (ownCatalog) return ownCatalog.look(target.table)
+    if (driver.info.engine === "spark") return lookAtTable(driver, partsOf(target.table), write)
+    return write.safe
+      ? refused(
+          "A Sail server cannot rename a table, so a failed write could empty it. Write to a path, or set safe: false.",
+        )
+      : unknown
+  }
   if (format === "jdbc") return lookAtDatabase(driver, write)
   if (isLakehouse(format)) return lookAtLakehousePath(driver, target.path, write)
-  if (!isFileFormat(format))
-    return Effect.succeed({ ...ABSENT, kind: "service", address: target, shown: describe(target) })
+  if (!isFileFormat(format)) return unknown
   if (isService(target.path, write.format)) return refused(`Writing ${format} needs a path.`)
   const overwriteMode = Options.get(options, "partitionOverwriteMode") ?? settings[OVERWRITE_MODE]
   return lookAtPath(driver, target.path, write, keepsOldRows(mode) || overwriteMode?.toLowerCase() === "dynamic")

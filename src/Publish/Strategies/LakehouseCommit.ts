@@ -43,7 +43,11 @@ export const publish: Strategy = (write) =>
       inPlace,
       mode: target.exists ? mode : creating,
     })
-    return yield* settings.unchanged(send(request.entry, sent))
+    const result = yield* settings.unchanged(send(request.entry, sent))
+    // Alone among its writes, this one of Delta's leaves a cached table as it was.
+    if (format === "delta" && inPlace && mode === "overwrite_partitions")
+      yield* Effect.uninterruptible(Effect.ignore(driver.sql(`REFRESH TABLE ${name}`)))
+    return result
   })
 
 /** What lets a resent write be known. A transaction id of the user's own does that already. */
