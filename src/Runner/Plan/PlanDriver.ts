@@ -65,6 +65,8 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
   const expect = (target: WriteTarget, schema: StructType) => standIns.add(target, Relation.empty(schema), schema)
   /** For each target that the plan has changed: how a write to it would be decided, or `undefined` if that is unknown. */
   const previews = new Map<string, PreviewWrite | undefined>()
+  /** Whether a command that may change any target has not been sent. */
+  let passedOverUnknown = false
   const changedUnseen = (target: WriteTarget) => void previews.set(standIns.keyOf(target), undefined)
 
   const standIn = (leaf: Plan): Plan => {
@@ -132,20 +134,38 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
         notes().unchecked(
           `This command is not sent${inner ? ", but the query in it resolves" : ""}: ${text.trim().replace(/\s+/g, " ").slice(0, 80)}`,
         )
+      passedOverUnknown ||= kind === "other" && !/^\s*create\s+(database|schema|namespace)\b/i.test(text)
       for (const { parts } of writes) changedUnseen({ table: showParts(parts) })
       if (inner && writes[0] && /^\s*(create|replace)\b/i.test(text))
         yield* expect({ table: showParts(writes[0].parts) }, inner.schema)
       return Relation.nothing()
     })
 
+  const decisionOn = (request: WriteRequest): Effect.Effect<WritePreview | undefined, SparkError> => {
+    const key = standIns.keyOf(request.target)
+    const undecided = (why: string) =>
+      Effect.sync(() => {
+        notes().unchecked(`How it writes ${describe(request.target)} ${why}`)
+        return undefined
+      })
+    if (!real.previewWrite) return Effect.succeed(undefined)
+    const preview = previews.has(key) ? previews.get(key) : real.previewWrite
+    if (!preview) return undecided("depends on an earlier change that a plan does not make.")
+    return Effect.catchAll(preview(request), (error) => {
+      const [why] = error.message.split("\n")
+      if (error.reason === "Execution") return undecided(`is unknown, since it cannot be looked at: ${why}`)
+      const isRefusal = error.reason === "Invalid" || error.reason === "AlreadyExists"
+      return isRefusal && passedOverUnknown
+        ? undecided(`may depend on a command that was not sent. As it is now: ${why}`)
+        : error
+    })
+  }
+
   const write = (request: WriteRequest) =>
     Effect.gen(function* () {
       const { target, mode, format, partitionBy } = request
       const [key, relation] = [standIns.keyOf(target), resolved(request.relation)]
-      const preview = previews.has(key) ? previews.get(key) : real.previewWrite
-      const decision = preview && (yield* preview({ ...request, relation }))
-      if (!preview && real.previewWrite)
-        notes().unchecked(`How it writes ${describe(target)} depends on an earlier change that a plan does not make.`)
+      const decision = yield* decisionOn({ ...request, relation })
       const rows = yield* real.schema(relation)
       const names = rows.fields.map((field) => field.name.toLowerCase())
       const missing = partitionBy.find((column) => !names.includes(column.toLowerCase()))
