@@ -29,28 +29,40 @@ export const readPostgres = (
       Object.entries(options).filter(([key]) => /^(sessionInitStatement|prepareQuery)$/i.test(key)),
     )
     const question: Question = (sql, more) => ask(spark.driver, options, sql, { ...session, ...more })
-    yield* warnOfInexact(question, source, doubtful, Options.get(options, "dbtable") ?? "the query")
-    return yield* inSessionZone(
-      spark,
-      plain,
-      question,
-      source,
-      doubtful.filter(({ type }) => /timestamp\b/.test(show(type))),
+    const types = doubtful.map(({ name }, index) => `pg_typeof(source.${identifier(name)})::text AS c${index}`)
+    const [found = {}] = yield* question(
+      `SELECT current_setting('TimeZone') AS zone, ${types.join(", ")} FROM (SELECT 1) AS one LEFT JOIN ${source} AS source ON false`,
     )
+    const columns = doubtful.map((field, index) => ({ ...field, native: String(found[`c${index}`]) }))
+    yield* warnOfInexact(question, source, columns, options)
+    const wallClocks = columns.filter(
+      ({ type, native }) => /timestamp\b/.test(show(type)) && /without time zone/.test(native),
+    )
+    return wallClocks.length === 0 ? plain : yield* inSessionZone(spark, plain, String(found.zone), wallClocks)
   })
 
+type Column = StructField & { readonly native: string }
 type Question = (sql: string, more?: Options.Options) => ReturnType<typeof ask>
 
 const depthOf = (type: SparkType): number =>
   typeof type === "object" && type.type === "array" ? 1 + depthOf(type.elementType) : 0
 
-const warnOfInexact = (question: Question, source: string, fields: ReadonlyArray<StructField>, shown: string) => {
-  const tests = fields.map(({ name, type }, index) => {
-    const [, scale] = /decimal\(38,(\d+)\)/.exec(show(type)) ?? []
-    const text = `source.${identifier(name)}::text`
-    return `max(${text}) FILTER (WHERE ${text} ${scale ? `~ '[.][0-9]{${scale}}[0-9]*[1-9]'` : "LIKE '%infinity%'"}) AS c${index}`
-  })
-  return question(`SELECT ${tests.join(", ")} FROM ${source} AS source`, { queryTimeout: MOST_SECONDS }).pipe(
+/** SQL that is true for a value that Spark would round or clamp. A scalar is tested without making text of it, which is slow. */
+const isInexact = ({ name, type, native }: Column): string => {
+  const [, scale] = /decimal\(38,(\d+)\)/.exec(show(type)) ?? []
+  const value = `source.${identifier(name)}`
+  if (native === "numeric" && scale) return `${value} <> round(${value}, ${scale})`
+  if (/^(date|timestamp .*zone)$/.test(native)) return `NOT isfinite(${value})`
+  return `${value}::text ${scale ? `~ '[.][0-9]{${scale}}[0-9]*[1-9]'` : "LIKE '%infinity%'"}`
+}
+
+const warnOfInexact = (question: Question, source: string, fields: ReadonlyArray<Column>, options: Settings) => {
+  const shown = Options.get(options, "dbtable") ?? "the query"
+  const queryTimeout = Options.get(options, "queryTimeout") ?? MOST_SECONDS
+  const tests = fields.map(
+    (field, index) => `max(source.${identifier(field.name)}::text) FILTER (WHERE ${isInexact(field)}) AS c${index}`,
+  )
+  return question(`SELECT ${tests.join(", ")} FROM ${source} AS source`, { queryTimeout }).pipe(
     Effect.flatMap(([found]) =>
       Effect.forEach(fields, ({ name, type }, index) =>
         found?.[`c${index}`] === null
@@ -64,31 +76,19 @@ const warnOfInexact = (question: Question, source: string, fields: ReadonlyArray
       ({ reason }) => reason === "Execution",
       ({ message }) =>
         Effect.logWarning(
-          `Could not look through ${shown} for an infinity or a number that Spark would round, in ${fields.map(({ name }) => name).join(", ")}: ${message.split("\n")[0]}`,
+          `Could not look through ${shown} for an infinity or a number that Spark would round, in ${fields.map(({ name }) => name).join(", ")}: ${message.split("\n")[0]}\nTo allow it longer, set options.queryTimeout.`,
         ),
     ),
   )
 }
 
 /** The driver takes a `timestamp` without zone to be in the zone of its machine, and the session may have another. */
-const inSessionZone = (
-  spark: Session,
-  plain: DataFrame,
-  question: Question,
-  source: string,
-  times: ReadonlyArray<StructField>,
-) =>
+const inSessionZone = (spark: Session, plain: DataFrame, databaseZone: string, local: ReadonlyArray<Column>) =>
   Effect.gen(function* () {
-    if (times.length === 0) return plain
-    const types = times.map(({ name }, index) => `pg_typeof(source.${identifier(name)})::text AS c${index}`)
-    const [found] = yield* question(
-      `SELECT current_setting('TimeZone') AS zone, ${types.join(", ")} FROM (SELECT 1) AS one LEFT JOIN ${source} AS source ON false`,
-    )
     // The driver gives the database its machine's zone, and there GMT+3 is west of Greenwich.
-    const machine = String(found?.zone).replace(/^GMT([+-])/, (_, sign) => `GMT${sign === "+" ? "-" : "+"}`)
+    const machine = databaseZone.replace(/^GMT([+-])/, (_, sign) => `GMT${sign === "+" ? "-" : "+"}`)
     const own = (yield* spark.conf.get("spark.sql.session.timeZone")) ?? machine
-    const local = times.filter((_, index) => /without time zone/.test(String(found?.[`c${index}`])))
-    if (own.replace("Etc/", "") === machine.replace("Etc/", "") || local.length === 0) return plain
+    if (own.replace("Etc/", "") === machine.replace("Etc/", "")) return plain
     const moved = (name: string, value: string, depth: number): string => {
       if (depth > 0) return `transform(${value}, t${depth} -> ${moved(name, `t${depth}`, depth - 1)})`
       const wallClock = `from_utc_timestamp(${value}, ${quoteText(machine)})`
