@@ -42,6 +42,9 @@ export const io = (report) =>
     const write = (safe) => rows(spark, 2e6).write.mode("overwrite").safe(safe).parquet(`${root}/${safe}`)
     report("safe write of 2 million rows, against a bare one", ...(yield* medians(write(true), write(false), 12)), 1.1)
 
+    const append = (safe) => rows(spark, 2e6).write.mode("append").safe(safe).parquet(`${root}/${safe}`)
+    report("the same for an append", ...(yield* medians(append(true), append(false), 12)), 1.1)
+
     yield* rows(spark, 2e6).coalesce(1).write.csv(`${root}/csv`, { header: true })
     const consume = (frame) => frame.selectExpr("max(id)", "max(note)", "max(amount)", "max(day)").collect()
     const detected = Effect.zipRight(
