@@ -66,7 +66,8 @@ export const REASONS = {
   },
   "other partitioning than the target's": {
     applies: (s) =>
-      (addsToFolder(s) && s.partitionBy !== "same") || (isLakehouse(s) && writes(s) && s.partitionBy === "other"),
+      (addsToFolder(s) && s.partitionBy !== "same") ||
+      (isLakehouse(s) && writes(s) && s.mode !== "merge" && s.partitionBy === "other"),
     names: () => [/partition_by/],
     binds: (s) => s.option !== "overwriteSchema",
   },
