@@ -50,7 +50,7 @@ const violation = (check: Check, { fields }: StructType): Column | undefined => 
       const type = typeAt(fields, check.column)
       // Beside a number Spark would compare as numbers, and take the code 1 for 01.
       const values = check.values.map((value) =>
-        isText(type) ? String(value) : isNumber(type) ? asNumber(value) : value,
+        isText(type) ? String(value) : isNumber(type) ? asNumber(value, type) : value,
       )
       return definitely(
         column(check.column)
@@ -84,8 +84,12 @@ type Bound = string | number | bigint | boolean
 
 const isNumeric = (value: Bound): boolean => /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(String(value))
 
-const asNumber = (value: Bound): Bound =>
-  typeof value !== "string" || !isNumeric(value) ? value : /^-?\d{1,18}$/.test(value) ? BigInt(value) : Number(value)
+/** The float 0.1 is more than the double 0.1. */
+const asNumber = (value: Bound, type: SparkType | undefined): Column | Bound => {
+  if (!isNumeric(value)) return value
+  if (type === "float") return lit(Number(value)).cast("float")
+  return typeof value !== "string" ? value : /^-?\d{1,18}$/.test(value) ? BigInt(value) : Number(value)
+}
 
 /** Between numbers, text is compared as a number. NaN, and text that is no number, are in no such range. */
 const outOfRange = (
@@ -96,7 +100,7 @@ const outOfRange = (
   const byNumber =
     (isText(type) || isNumber(type)) && [min, max].every((bound) => bound === undefined || isNumeric(bound))
   const outside = (value: Column) => {
-    const bound = (limit: Bound) => (byNumber ? asNumber(limit) : limit)
+    const bound = (limit: Bound) => (byNumber ? asNumber(limit, type) : limit)
     return (min === undefined ? lit(false) : value.lt(bound(min))).or(max === undefined ? false : value.gt(bound(max)))
   }
   if (type === "float" || type === "double") return outside(given).or(fn("isnan", given))

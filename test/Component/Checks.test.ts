@@ -36,8 +36,10 @@ describe("checks", () => {
 
   it("take NaN for no number, compare numbers in text as numbers, and keep the spelling of a code", async () => {
     const rows =
-      "VALUES (double('NaN'), '1000', '1', 1), (1D, '99', '01', 1), (NULL, 'n/a', '02', 3) AS t(real, text, code, n)"
+      "VALUES (double('NaN'), '1000', '1', 1), (1D, '99', '01', 1), (NULL, 'n/a', '02', 3) AS t(real, text, code, n) |> EXTEND 0.1F AS small"
     const checks = [
+      "type: range, column: small, max: 0.1",
+      "type: accepted_values, column: small, values: [0.1]",
       "type: range, column: real, min: 0",
       'type: range, column: text, min: "0", max: "120"',
       "type: accepted_values, column: code, values: [01, 02]",
@@ -48,7 +50,7 @@ describe("checks", () => {
         components: [{ name: v, component_type: source, class_path: SqlTransform, config { sql: "${rows}", output_view: v }, checks: [${checks}] }]`,
     })
     const { json } = await cli(["run", `${root}/p.conf`, "--json"])
-    expect(json.component_results[0].checks.map(({ failures }) => failures)).toEqual([1, 2, 1, 1])
+    expect(json.component_results[0].checks.map(({ failures }) => failures)).toEqual([0, 0, 1, 2, 1, 1])
   })
 
   it("count for row_count the rows that the quarantine leaves", () =>
