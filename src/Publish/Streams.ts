@@ -1,18 +1,20 @@
 /** Holds a stream's rows to the columns of its target, as those of an append are. */
 import { Effect, type Scope, Stream } from "effect"
+import type { Driver } from "../Spark/Driver.js"
 import { unrecorded } from "../Spark/Ledger.js"
 import * as Options from "../Spark/Options.js"
-import type { SparkError } from "../Spark/SparkError.js"
+import { refused, type SparkError } from "../Spark/SparkError.js"
 import type { StreamingQuery, StreamSpec } from "../Spark/Streaming.js"
 import { ensureNamespace } from "./Catalog.js"
 import { decide } from "./Decide/Decide.js"
 import { sqlName } from "./Look/AtLakehousePath.js"
+import { lookAtPath } from "./Look/AtPath.js"
 import { look, resolve } from "./Look/Look.js"
 import type { Publisher } from "./Publisher.js"
 import * as Rows from "./Rows.js"
 import { alter } from "./SchemaChanges.js"
 import { PLAIN, retryable } from "./Staging.js"
-import { isLakehouse, STREAM_OUTPUT } from "./Target.js"
+import { isFileFormat, isLakehouse, STREAM_OUTPUT, type Target, type Write } from "./Target.js"
 
 /** A stream's checkpoint and its sink keep their own promise, so there is nothing to stage, and the layout is the sink's. */
 export const start = (
@@ -34,6 +36,7 @@ export const start = (
     const spec = { ...given, target: resolved.target }
     yield* retryable(ensureNamespace(driver, spec.target))
     const { target, write } = yield* look(publisher, resolved)
+    yield* guardFolder(driver, target, write)
     const redefines = spec.outputMode === "complete" && Options.get(spec.options, "overwriteSchema") === "true"
     if (!target.columns || redefines) return yield* driver.startStream(spec)
     const decision = decide(target.format === STREAM_OUTPUT ? { ...target, format: undefined } : target, write)
@@ -47,4 +50,18 @@ export const start = (
       progress: Stream.mapError(query.progress, Rows.asRefusal),
       awaitTermination: Effect.mapError(query.awaitTermination, Rows.asRefusal),
     }
+  })
+
+/** Readers of a stream's folder, or of a new table of Delta, see only the files in its log. */
+const guardFolder = (driver: Driver, target: Target, write: Write): Effect.Effect<void, SparkError> =>
+  Effect.gen(function* () {
+    const location = target.kind === "table" && isFileFormat(target.format) ? target.location : undefined
+    const folder = location ? yield* lookAtPath(driver, location, write, false) : target
+    if (folder.kind !== "path") return
+    const own = isLakehouse(write.wantedFormat) && !location ? write.wantedFormat : STREAM_OUTPUT
+    const holdsRows = folder.format !== undefined || folder.partitionBy !== undefined
+    if (holdsRows && (folder.format !== own || folder.logAt))
+      yield* refused(
+        `${target.shown} holds ${folder.format === STREAM_OUTPUT ? "another stream's" : (folder.format ?? "other")} files, and beside this stream's log either their rows or its own would be hidden.\nChoose another path or table, or use Delta for both.`,
+      )
   })

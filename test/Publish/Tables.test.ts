@@ -105,6 +105,9 @@ it("a stream's rows are held to its target's columns", () =>
           }),
         ),
       )
+    yield* put(spark, "SELECT 0 price", { format: "parquet", path: `${root}/t` })
+    expect(yield* refusalOf(stream("int"))).toContain("would be hidden")
+    fs.rmSync(`${root}/t`, { recursive: true })
     yield* stream("int")
     fs.writeFileSync(`${root}/in/2.json`, '{"price": 11}')
     yield* stream("double")
