@@ -85,3 +85,13 @@ it("times are the wall-clock time of the session both ways, and inexact values a
     psql(`UPDATE ${table} SET instant = 'infinity', amount = 1.0000000000000000000000001`)
     expect(yield* logOf(read)).toMatch(/instant .* holds infinity.*\n.*amount .* holds 1.0000000000000000000000001/)
   }))
+
+it("text that a column would cut is refused", () =>
+  withConnectors(function* (spark) {
+    const table = unique("t")
+    psql(`CREATE TABLE ${table} (a varchar(2), b "char", c name)`)
+    for (const column of ["'ab ' a", "'ab' b", "repeat('x', 64) c"])
+      expect(yield* refusalOf(put(spark, `SELECT ${column}`, at(table)))).toMatch(/^Invalid: .* too long/)
+    yield* put(spark, "SELECT 'äö' a, 'b' b, 'c' c", at(table))
+    expect(all(table)).toEqual(["äö|b|c"])
+  }))

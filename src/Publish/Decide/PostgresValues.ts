@@ -60,13 +60,21 @@ export const nativeType = (type: SparkType): string | undefined => {
 
 const MIDNIGHT = "[ T]00:00(:00([.]0*)?)?([^0-9:.]|$)"
 
+/** PostgreSQL cuts a `name` and a `"char"` without a word, and the spaces at the end of a varchar. */
+const tooLongFor = (native: string): ((value: string) => string) | undefined => {
+  const [, varying, most] = /^character( varying)?\((\d+)\)/.exec(native) ?? []
+  if (most) return (value) => `length(${varying ? value : `rtrim(${value})`}) > ${most}`
+  const bytes = /^name\b/.test(native) ? 63 : native.startsWith('"char"') ? 1 : undefined
+  return bytes === undefined ? undefined : (value) => `octet_length(${value}) > ${bytes}`
+}
+
 export const postgresLimits = ({ outputs, changes }: Fit, columns: ReadonlyArray<Column>): Array<Limit> =>
   outputs.flatMap((output) => {
     const native = columns.find(({ name }) => name === output.name)?.native ?? ""
     if (changes.some(({ path }) => sameName(path[0] ?? "", output.name))) return []
     const limit = (test: Parameters<typeof limitsOn>[1] | false | undefined, harm: string, remedy?: string) =>
       test ? limitsOn([output], test, remedy ? { harm, remedy } : { harm }) : []
-    const numeric = numericOf(native)
+    const [numeric, length] = [numericOf(native), tooLongFor(native)]
     const [, digits] = /^time(?:stamp)?\(([0-5])\)/.exec(native) ?? []
     const hasFraction = (value: string, kept: number | string) => `${value} RLIKE '[.][0-9]{${kept}}[0-9]*[1-9]'`
     return [
@@ -91,6 +99,16 @@ export const postgresLimits = ({ outputs, changes }: Fit, columns: ReadonlyArray
           ((value, type) => (isText(type) ? `${value} LIKE '%:%' AND NOT ${value} RLIKE '${MIDNIGHT}'` : undefined)),
         "its time of day would be cut off",
         "Cast it to a date in your query",
+      ),
+      ...limit(
+        length && ((value, type) => (isText(type) ? length(value) : undefined)),
+        `it is too long for ${native}`,
+        "Shorten it in your query",
+      ),
+      ...limit(
+        /^time\b/.test(native) &&
+          ((value, type) => (isTimestamp(type) ? `to_date(${value}) <> DATE'1970-01-01'` : undefined)),
+        "a timestamp loses its date, since the column holds only a time of day",
       ),
       ...limit(
         digits !== undefined &&

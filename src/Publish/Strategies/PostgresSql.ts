@@ -75,7 +75,7 @@ const overwrite = (target: DatabaseTarget, plan: Plan, staged: string): Array<st
         WHERE ${CHANGED_ROWS} > coalesce((sparkwright_before ->> relid::text)::bigint, 0)
           AND (SELECT relkind FROM pg_class WHERE oid = ${oid}) IN ('r', 'p') AND schemaname NOT LIKE '_timescaledb%'
           AND relid <> ${oid} AND relid NOT IN (SELECT part.relid FROM pg_partition_tree(${oid}) AS part)`,
-      `Overwriting ${shown} would change or delete rows of %s, which depend on rows that would go.\nKeep every referenced key in the new rows, or change that table first.`,
+      `Overwriting ${shown} would change or delete rows of %s, through a foreign key, a trigger or inheritance.\nKeep every referenced key in the new rows, or change that table first.`,
     ),
   ]
 }
