@@ -4,8 +4,9 @@
  */
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { writeWhole } from "../Disk/Folders.js"
+import { entriesOf, writeWhole } from "../Disk/Folders.js"
 import type { Witness } from "../Spark/Ledger.js"
+import { partitionKey } from "../Spark/Partitions.js"
 import { reached } from "./CrashPoints.js"
 import { exists, filesUnder, isData } from "./Files.js"
 
@@ -24,6 +25,24 @@ const partitionsIn = (folder: string): Array<string> => [
       .map((file) => path.dirname(file)),
   ),
 ]
+
+/** The target's folders of these partitions as another tool escapes them, such as `city=New%20York`. */
+const otherSpellings = (target: string, partitions: ReadonlyArray<string>): Array<string> => {
+  const listed = new Map<string, Map<string, Array<string>>>()
+  const named = (folder: string, name: string): Array<string> => {
+    const byKey = listed.get(folder) ?? new Map<string, Array<string>>()
+    if (!listed.has(folder))
+      for (const entry of entriesOf(folder))
+        byKey.set(partitionKey(entry), [...(byKey.get(partitionKey(entry)) ?? []), entry])
+    listed.set(folder, byKey)
+    return (byKey.get(partitionKey(name)) ?? []).map((entry) => path.join(folder, entry))
+  }
+  const own = new Set(partitions.map((partition) => path.join(target, partition)))
+  const found = partitions.flatMap((partition) =>
+    partition.split("/").reduce((folders, name) => folders.flatMap((folder) => named(folder, name)), [target]),
+  )
+  return [...new Set(found)].filter((folder) => !own.has(folder))
+}
 
 /** A folder that the target lacks moves whole, so taking the move back leaves nothing behind. */
 const merging = (from: string, to: string, replaced: (to: string) => Move | undefined): Array<Move> => {
@@ -56,7 +75,8 @@ export const plan = (target: string, staging: string, how: "replace" | "add" | "
         ? []
         : partitionsIn(staged).map((partition) => path.join(target, partition)),
   )
-  return merging(staged, target, (to) => (replaced.has(to) ? aside(to) : undefined))
+  const twins = how === "replace partitions" ? otherSpellings(target, partitionsIn(staged)) : []
+  return [...twins.map(aside), ...merging(staged, target, (to) => (replaced.has(to) ? aside(to) : undefined))]
 }
 
 /** A file that is in the target once the last move is made, and not before. */

@@ -8,6 +8,12 @@ export type Partition = ReadonlyArray<readonly [column: string, value: string | 
 const unescaped = (text: string): string =>
   text.replace(/%([0-9a-f]{2})/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)))
 
+/** The same for two folders of one partition, whichever characters their writers chose to escape. */
+export const partitionKey = (folder: string): string =>
+  folder.replace(/(%[0-9a-f]{2})+/gi, (codes) =>
+    Buffer.from(codes.replaceAll("%", ""), "hex").toString().replaceAll("/", "\0"),
+  )
+
 export const isPartitionFolder = (name: string): boolean => name.indexOf("=") > 0
 
 /** The partition that a folder's path names. As for Spark, it is made of the last folders that have the form. */
