@@ -21,6 +21,14 @@ const isPlainDouble = (text: string): boolean => {
   return text === shortest && (size === 0 || (size >= 1e-3 && size < 1e7))
 }
 
+/** Those of a file's folders that are below `base`. */
+export const partitionColumns = (file: string, base: string): Array<string> =>
+  file.endsWith(`/${path.basename(base)}`)
+    ? []
+    : partitionOf(path.dirname(file))
+        .slice(partitionOf(base.replace(/\/+$/, "")).length)
+        .map(([column]) => column)
+
 /** In lower case: the partition columns of these files, below `base`, whose values would not survive as numbers. */
 export const textPartitions = (files: ReadonlyArray<string>, base: string): Array<string> => {
   const above = partitionOf(base.replace(/\/+$/, "")).map(([column]) => column.toLowerCase())

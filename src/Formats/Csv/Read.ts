@@ -7,7 +7,7 @@ import { escapeGlob } from "../../Spark/Paths.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, SparkError } from "../../Spark/SparkError.js"
 import { allowEncoding, literalIfExists, sampleFiles } from "../FileSample.js"
-import { textPartitions } from "../PartitionColumns.js"
+import { partitionColumns, textPartitions } from "../PartitionColumns.js"
 import { type CsvSample, csvSampleOf, type Layout } from "./Layout.js"
 import type { CsvOptions } from "./Options.js"
 import * as Profile from "./Profile.js"
@@ -215,10 +215,16 @@ export const readCsv = (spark: Session, given: string, options: CsvOptions): Eff
       samples.map(({ file }) => file),
       location,
     )
+    // Given a schema, Sail leaves out the partition columns that it lacks.
+    const unseen =
+      spark.driver.info.engine === "sail" && !/[*?[{]/.test(given)
+        ? partitionColumns(samples[0]?.file ?? "", location)
+        : []
     const frames = yield* Effect.forEach(groups, (group) =>
       Effect.gen(function* () {
-        const found = text.length === 0 ? [] : yield* rawFrame(spark, group, names.length, options).columns
-        const partitions = found.filter((name) => text.includes(name.toLowerCase()))
+        const found =
+          text.length === 0 || unseen.length > 0 ? [] : yield* rawFrame(spark, group, names.length, options).columns
+        const partitions = [...found.filter((name) => text.includes(name.toLowerCase())), ...unseen]
         // What is left beside the raw columns are those of the folder's partitions.
         const raw = rawFrame(spark, group, names.length, options, false, partitions).drop(
           ...columns.map(({ name }) => name),
