@@ -8,6 +8,7 @@ import * as CsvFiles from "./CsvFiles.js"
 import type { Plan } from "./Decide/Decision.js"
 import type { Publisher } from "./Publisher.js"
 import * as Rows from "./Rows.js"
+import { altersFirst } from "./SchemaChanges.js"
 import * as CopyToPath from "./Strategies/CopyToPath.js"
 import * as Direct from "./Strategies/Direct.js"
 import * as Insert from "./Strategies/Insert.js"
@@ -48,7 +49,7 @@ export const act = (
     for (const warning of plan.warnings) yield* Effect.logWarning(warning)
     for (const note of plan.fit.notes) yield* Effect.logInfo(`The write to ${target.shown} ${note}.`)
     // A merge reads its rows several times, and a table is altered only for rows that are known to be sound.
-    const isHeld = mode === "merge" || (plan.strategy === "commit" && LakehouseCommit.altersFirst(plan))
+    const isHeld = mode === "merge" || (plan.strategy === "commit" && altersFirst(plan))
     const rows = yield* Rows.computedFirst(Rows.fitted(driver, write, plan), write, plan, isHeld)
     return yield* Rows.withWarnings(rows, plan, target.shown, isHeld, (counted) =>
       Effect.flatMap(requestFor(counted, target, write, plan), (request) =>

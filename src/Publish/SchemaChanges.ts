@@ -19,3 +19,7 @@ export const alter = (driver: Driver, table: string, { fit, format }: Plan): Eff
   ]
   return retryable(Effect.forEach(clauses, (clause) => driver.sql(`ALTER TABLE ${table} ${clause}`), { discard: true }))
 }
+
+/** Delta adds columns in the commit of the rows. Any other change to it or to Iceberg is a commit of its own. */
+export const altersFirst = ({ format, fit }: Plan): boolean =>
+  fit.changes.some(({ _tag }) => _tag === "Widen" || format === "iceberg")

@@ -1,6 +1,6 @@
 /** What a write finds at its target, in one form for every kind of target. */
 import type { SparkType, StructType } from "../Schema/DataType.js"
-import type { WriteRequest, WriteTarget } from "../Spark/Driver.js"
+import type { EngineInfo, WriteRequest, WriteTarget } from "../Spark/Driver.js"
 
 /** The type of a column that takes the rows' values as they are, such as one of a CSV file. */
 export const ANY = "any"
@@ -110,6 +110,7 @@ export const ABSENT = {
 
 /** A request, with what the session adds to it. */
 export interface Write extends WriteRequest {
+  readonly engine: EngineInfo["engine"]
   readonly rows: StructType
   /** In lower case: the request's format, or else the session's default. */
   readonly wantedFormat: string

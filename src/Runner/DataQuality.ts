@@ -112,7 +112,8 @@ export const inspect = ({
           mode: quarantine.mode,
           format: quarantine.format,
           options,
-          onSchemaChange: quarantine.on_schema_change,
+          // It is there for the rows that are not as expected.
+          onSchemaChange: quarantine.on_schema_change ?? "evolve",
           safe: true,
         }
         setAside = Effect.provideService(writeOnce(driver, write, digestOf(results)), Ledger, quarantineLedger)

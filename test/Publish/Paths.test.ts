@@ -81,6 +81,34 @@ it("007 and 7 stay apart, and an empty partition value is warned of", () =>
     expect(yield* refusalOf(put(spark, "SELECT 4 n, 7 code", to))).toContain("both as 007 and as 7")
   }))
 
+it("a partition overwrite replaces the folder that another tool has escaped otherwise", () =>
+  onSpark(function* (spark) {
+    const root = folder({
+      "t/city=Z%C3%BC%20rich/part-0.csv": "n\n1\n",
+      "t/city=Bern/part-0.csv": "n\n2\n",
+      "semicolon/a.csv": "a;b\n1;2\n",
+    })
+    yield* put(spark, "SELECT 3 n, 'Zü rich' city", {
+      format: "csv",
+      path: `${root}/t`,
+      partition_by: ["city"],
+      mode: "overwrite_partitions",
+    })
+    expect(csvLines(`${root}/t`).sort()).toEqual(["2", "3"])
+    expect(yield* refusalOf(put(spark, "SELECT 1 a, 2 b", { format: "csv", path: `${root}/semicolon` }))).toContain(
+      'delimiter ";"',
+    )
+  }))
+
+it("a column of bare nulls takes no values later, and a double that becomes text is warned of", () =>
+  onSpark(function* (spark) {
+    const to = { format: "parquet", path: `${folder()}/t`, on_schema_change: "evolve" }
+    yield* put(spark, "SELECT '1.2.3' version, NULL note", to)
+    expect(yield* refusalOf(put(spark, "SELECT '1' version, 'x' note", to))).toMatch(/is void.*Overwrite it/s)
+    expect(yield* logOf(put(spark, "SELECT 1.10D version, NULL note", to))).toContain("give its reader a schema")
+    expect(yield* read(spark, { format: "parquet", path: to.path })).toEqual(["1.1 null", "1.2.3 null"])
+  }))
+
 it("CSV is appended in the order of its header, and JSON with the kinds of value that it has", () =>
   onSpark(function* (spark) {
     const root = folder()

@@ -37,6 +37,14 @@ describe.each([
     }))
 })
 
+it("Delta gives a column of bare nulls its type with mergeSchema", () =>
+  withConnectors(function* (spark) {
+    const at = { format: "delta", path: `${folder()}/t` }
+    yield* put(spark, "SELECT 1 id, NULL note", at)
+    yield* put(spark, "SELECT 2 id, 'x' note", { ...at, options: { mergeSchema: true } })
+    expect(yield* read(spark, at)).toEqual(["1 null", "2 x"])
+  }))
+
 it("Delta keeps a merge's userMetadata, a transaction id of the user's, and its folder from plain files", () =>
   withConnectors(function* (spark) {
     const at = { format: "delta", path: `${folder()}/t` }

@@ -1,4 +1,5 @@
 /** Decides from a write and its target on one strategy, or on a refusal. Pure, so `plan` shows what a run will do. */
+import { isText } from "../../Schema/DataType.js"
 import { isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
 import type { Decision, Plan } from "./Decision.js"
 import { asGiven } from "./Fit.js"
@@ -6,7 +7,7 @@ import { forDatabase } from "./ForDatabase.js"
 import { forLakehouse } from "./ForLakehouse.js"
 import { forPath, guardProtected } from "./ForPath.js"
 import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
-import { emptyPartitionValues, enforce } from "./Limits.js"
+import { emptyPartitionValues, enforce, lineBreaksInText, sailLimits } from "./Limits.js"
 import { Refusal } from "./Refusal.js"
 
 export const decide = (target: Target, write: Write): Decision => {
@@ -49,7 +50,12 @@ const checkRequest = (target: Target, write: Write): void => {
 
 const choose = (target: Target, write: Write): Plan => {
   const format = formatOf(target, write)
-  const { mode, options, partitionBy, rows } = write
+  const { mode, options, rows } = write
+  // Sail minds their case.
+  const partitionBy = write.partitionBy.map((column) => {
+    const names = rows.fields.map(({ name }) => name)
+    return names.includes(column) ? column : (names.find((name) => sameName(name, column)) ?? column)
+  })
   const direct: Plan = {
     _tag: "Plan",
     strategy: "direct",
@@ -85,8 +91,28 @@ const withLimits = (plan: Plan, target: Target, write: Write): Plan => {
   const inFolderNames = plan.format === "delta" || isFileFormat(plan.format)
   const partitionBy =
     plan.partitionBy.length > 0 || plan.format !== "delta" ? plan.partitionBy : (target.partitionBy ?? [])
-  const limits = [...plan.limits, ...(inFolderNames ? emptyPartitionValues(outputs, partitionBy) : [])].filter(
-    ({ remedy }) => !remedy || write.onSchemaChange !== "cast",
-  )
-  return { ...plan, limits, fit: { ...plan.fit, outputs: enforce(outputs, limits, target.shown) } }
+  const limits = [
+    ...plan.limits,
+    ...(inFolderNames ? emptyPartitionValues(outputs, partitionBy) : []),
+    ...(write.engine === "sail" ? sailLimits(outputs, plan.format, partitionBy) : []),
+    ...(plan.format === "text" ? lineBreaksInText(outputs) : []),
+  ].filter(({ remedy }) => !remedy || write.onSchemaChange !== "cast")
+  return {
+    ...plan,
+    limits,
+    warnings: [...plan.warnings, ...respeltNumbers(plan, target, write)],
+    fit: { ...plan.fit, outputs: enforce(outputs, limits, target.shown) },
+  }
 }
+
+/** The number is kept, but it may have been text such as the version 1.10 until a reader guessed its type. */
+const respeltNumbers = ({ fit }: Plan, { shown, columns }: Target, { rows, onSchemaChange }: Write): Array<string> =>
+  rows.fields
+    .filter(({ type }) => (type === "double" || type === "float") && onSchemaChange !== "cast")
+    .filter(({ name }) =>
+      [fit.outputs, columns].every((all) => all?.some((each) => sameName(each.name, name) && isText(each.type))),
+    )
+    .map(
+      ({ name, type }) =>
+        `The column ${name} of ${shown} is text, so the rows' ${type} is stored as Spark spells it: 1.10 as 1.1. To keep a file's own spelling, give its reader a schema.`,
+    )

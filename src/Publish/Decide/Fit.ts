@@ -14,6 +14,8 @@ export interface Rules {
   readonly widen: Widen
   /** Whether the target fills in by itself a column that the rows lack. */
   readonly fillsIn: boolean
+  /** Whether a column that is void can still be given a type. */
+  readonly typesVoid?: boolean
   /** Whether `evolve` would allow more than these rules do. */
   readonly couldEvolve: { readonly adds: boolean; readonly widen: Widen }
 }
@@ -128,6 +130,7 @@ type Value = Pick<Output, "sql" | "type">
 const convert = (value: Value, column: Omit<Column, "name">, path: ReadonlyArray<string>, walk: Walk): Value => {
   const [{ sql, type: from }, to] = [value, column.type]
   if (to === ANY || showNullable(from) === showNullable(to)) return { sql, type: from }
+  if (to === "void") return firstValues(value, path, walk)
   if (typeof from === "string" && typeof to === "string") return convertScalar(sql, from, column, to, path, walk)
   if (from === "void")
     return { sql: `CAST(NULL AS ${showNullable(to).replace(/\b(any|numeric)\b/, "string")})`, type: to }
@@ -157,6 +160,17 @@ const convert = (value: Value, column: Omit<Column, "name">, path: ReadonlyArray
     type: { type: "struct", fields: fields.map(({ name, type }) => ({ name, type, nullable: true, metadata: {} })) },
     sql: `CASE WHEN ${sql} IS NOT NULL THEN struct(${fields.map((field) => `${field.sql} AS ${quote(field.name)}`).join(", ")}) END`,
   }
+}
+
+/** A column that has held only bare nulls has no type yet, so to give it one is to add it. */
+const firstValues = ({ sql, type }: Value, path: ReadonlyArray<string>, walk: Walk): Value => {
+  const name = path.join(".")
+  const why = `The column ${name} of ${walk.rules.shown} has held only nulls and is void, but the rows have ${showNullable(type)}.`
+  if (!walk.rules.typesVoid && walk.rules.policy !== "cast")
+    throw new Refusal(
+      `${why}\nOverwrite it with a type for that column, or set on_schema_change: cast to drop the values.`,
+    )
+  return extraField({ name, sql, type }, path, why, walk)[0] ?? { sql: "NULL", type: "void" }
 }
 
 const convertScalar = (

@@ -26,7 +26,8 @@ export const fitJson = (inFiles: ReadonlyArray<Column>, target: PathTarget, writ
   const knownAs = (name: string) => inFiles.find((column) => sameName(column.name, name))
   const columns = write.rows.fields.map(({ name, type }): Column => {
     const known = knownAs(name)
-    const wanted = known ? needed(type, known.type) : type
+    // JSON widens to text.
+    const wanted = known && write.onSchemaChange !== "evolve" ? needed(type, known.type) : type
     return { name: known?.name ?? name, type: showNullable(wanted) === showNullable(type) ? ANY : wanted }
   })
   const fresh = columns.filter(({ name }) => !knownAs(name) && !plan.partitionBy.some((each) => sameName(each, name)))

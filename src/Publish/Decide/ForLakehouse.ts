@@ -30,6 +30,7 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
   if (ignored) throw new Refusal(`A merge would ignore the option ${ignored}.\nLeave it out.`)
 
   const plan: Plan = { ...direct, strategy: "commit", mode: modeOf(target, write, format) }
+  if (write.engine === "sail") guardSail(target, write, plan)
   const replacesDefinition = format === "delta" && plan.mode === "overwrite" && isOn(option("overwriteSchema"))
   if (
     plan.mode === "overwrite_partitions" &&
@@ -80,16 +81,30 @@ export const mergeSettings = ({
   }
 }
 
+/** Sail's Delta takes these without a word, and does not do them. */
+const guardSail = (target: Target, write: Write, { mode }: Plan): void => {
+  if (Options.get(write.options, "txnAppId") !== undefined)
+    throw new Refusal("Sail ignores txnAppId, so it would repeat this write.\nUse the engine spark.")
+  const isPartial = mode === "overwrite_partitions" || (mode === "overwrite" && isDynamic(write) && !target.partitionBy)
+  if (target.exists && isPartial && target.partitionBy?.length !== 0)
+    throw new Refusal(
+      `Sail cannot overwrite only some partitions of ${target.shown}, and would delete the others.\nUse the engine spark, or mode: overwrite with options.replaceWhere.`,
+    )
+}
+
+const isDynamic = ({ options, settings }: Write): boolean =>
+  (Options.get(options, "partitionOverwriteMode") ?? settings[OVERWRITE_MODE])?.toLowerCase() === "dynamic"
+
 /** A new log would not list the files that are there, which hides their rows. */
 const guardFolder = (target: PathTarget, { mode, format }: Plan): void => {
   if (target.format === undefined || (target.format === format && !target.logAt)) return
   if (keepsOldRows(mode) || /^(delta|iceberg)$/.test(target.format)) throw otherFormat(target, format)
 }
 
-const modeOf = (target: Target, { mode, options, settings }: Write, format: string) => {
+const modeOf = (target: Target, write: Write, format: string) => {
+  const { mode, options } = write
   const stated = Options.get(options, "partitionOverwriteMode")
-  const isDynamic = (stated ?? settings[OVERWRITE_MODE])?.toLowerCase() === "dynamic"
-  if (mode !== "overwrite" || !isDynamic || !target.partitionBy?.length) return mode
+  if (mode !== "overwrite" || !isDynamic(write) || !target.partitionBy?.length) return mode
   if (format === "iceberg" && stated) throw dynamicIgnored(target)
   // Delta has rules of its own for these two beside a dynamic overwrite.
   const leftToDelta = Options.get(options, "replaceWhere") ?? Options.get(options, "overwriteSchema")
@@ -100,13 +115,16 @@ const rulesOf = (target: Target, write: Write, format: string) => {
   const { options, settings, mode, onSchemaChange = "fail" } = write
   const stated = Options.get(options, "mergeSchema") ?? Options.get(options, "merge-schema")
   const merges = isOn(stated ?? (format === "delta" ? settings[DELTA_AUTO_MERGE] : undefined))
-  const widen = format === "delta" ? widenInDelta : widenInIceberg
+  const widen = write.engine === "sail" ? NO_WIDENING : format === "delta" ? widenInDelta : widenInIceberg
+  // Outside a merge Sail drops the column that it is told to add.
+  const adds = write.engine === "sail" && mode !== "merge" ? "nowhere" : "anywhere"
   const widens = format === "iceberg" || isOn(target.options["delta.enableTypeWidening"])
   const fillsIn = mode !== "merge" || merges || onSchemaChange !== "fail"
-  return rulesFor(
+  const rules = rulesFor(
     target,
     write,
-    { adds: "anywhere", widen, fillsIn },
-    merges ? { adds: "anywhere", widen: widens ? widen : NO_WIDENING } : {},
+    { adds, widen, fillsIn },
+    merges ? { adds, widen: widens ? widen : NO_WIDENING } : {},
   )
+  return { ...rules, typesVoid: format === "delta" }
 }

@@ -97,6 +97,12 @@ const fitToFiles = (target: PathTarget, write: Write, plan: Plan): Plan => {
   if (!inFiles?.length) return plan
   if (plan.format === "json") return fitJson(inFiles, target, write, plan)
   const given = write.rows.fields.filter((field) => !isPartition(field)).map(({ name }) => name)
+  const [delimiter] =
+    (plan.format === "csv" && inFiles.length === 1 && given.length > 1 && inFiles[0]?.name.match(/[,;\t|]/)) || []
+  if (delimiter)
+    throw new Refusal(
+      `The files in ${target.shown} have the delimiter ${JSON.stringify(delimiter)}.\nSet delimiter to that.`,
+    )
   if (plan.format === "csv" && Options.get(plan.options, "header")?.toLowerCase() !== "true") {
     checkWithoutHeader(
       target,

@@ -72,6 +72,28 @@ export const emptyPartitionValues = (
     { harm: "an empty string is stored as null, since it is a partition's value" },
   )
 
+export const lineBreaksInText = (outputs: ReadonlyArray<Output>): Array<Limit> =>
+  limitsOn(outputs, textLike("[\\r\\n]"), { harm: "a value with a line break is read back as several rows" })
+
+export const sailLimits = (
+  outputs: ReadonlyArray<Output>,
+  format: string,
+  partitionBy: ReadonlyArray<string>,
+): Array<Limit> => {
+  const remedy = "Use the engine spark"
+  const partitions =
+    format === "delta" ? [] : outputs.filter(({ name }) => partitionBy.some((column) => sameName(column, name)))
+  const notFinite: Test = (value, type) =>
+    type === "double" || type === "float" ? `isnan(${value}) OR abs(${value}) = double('Infinity')` : undefined
+  return [
+    ...limitsOn(partitions, (value) => `${value} IS NULL`, {
+      harm: "Sail would put it into the partition of 0 or of empty text",
+      remedy,
+    }),
+    ...(format === "json" ? limitsOn(outputs, notFinite, { harm: "Sail would write null for it", remedy }) : []),
+  ]
+}
+
 /** A table is written by the options that are stored with it, so we cannot choose ones that keep every value. */
 export const textTableLimits = (
   outputs: ReadonlyArray<Output>,

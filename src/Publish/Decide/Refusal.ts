@@ -22,7 +22,8 @@ export class Refusal {
 const [START, END] = ["<sparkwright-refusal>", "</sparkwright-refusal>"]
 
 /** A value as a message shows it: cut short, and on one line. */
-export const sampleSql = (value: string): string => `replace(left(CAST(${value} AS string), 80), '\\n', '\\\\n')`
+export const sampleSql = (value: string): string =>
+  `replace(left(coalesce(CAST(${value} AS string), 'null'), 80), '\\n', '\\\\n')`
 
 /** The mark is in two halves, so that an error that merely quotes the SQL is not taken for a refusal. */
 const RAISE = `raise_error(concat('<', '${START.slice(1)}', `

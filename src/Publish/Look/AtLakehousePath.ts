@@ -1,7 +1,9 @@
 /** Describes a Delta or Iceberg table that goes by its path. */
 import { createHash } from "node:crypto"
+import * as fs from "node:fs"
 import * as path from "node:path"
-import { Effect } from "effect"
+import { Effect, Either } from "effect"
+import { entriesOf } from "../../Disk/Folders.js"
 import { quote } from "../../Schema/DataType.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver, WriteTarget } from "../../Spark/Driver.js"
@@ -10,7 +12,7 @@ import type { SparkError } from "../../Spark/SparkError.js"
 import * as Catalog from "../Catalog.js"
 import { columnsOf, type PathTarget, type Write } from "../Target.js"
 import { lookAtPath, unseenPath } from "./AtPath.js"
-import { addressOfUri } from "./Listing.js"
+import { addressOfUri, DELTA_LOG } from "./Listing.js"
 
 export const lookAtLakehousePath = (
   driver: Driver,
@@ -33,10 +35,30 @@ export const lookAtLakehousePath = (
     const table = yield* Effect.orElseSucceed(Catalog.describeTable(driver, name), () => undefined)
     if (table) return { ...found, partitionBy: table.partitionBy, options: yield* wideningOf(driver, name, write) }
     // Sail describes no path, and nor does Delta a relative one.
+    const logged = unseen.folder && partitioningInLog(unseen.folder)
+    if (logged) return { ...found, partitionBy: logged }
     const [file] = yield* Effect.orElseSucceed(driver.inputFiles(frame.relation), () => [])
     const partitionBy = file && partitionOf(path.dirname(addressOfUri(file))).map(([column]) => column)
     return { ...found, partitionBy: partitionBy || undefined }
   })
+
+/** From the newest commit that states it, if that is still there. */
+const partitioningInLog = (folder: string): ReadonlyArray<string> | undefined => {
+  const log = path.join(folder, DELTA_LOG)
+  for (const commit of entriesOf(log)
+    .filter((name) => /^\d+\.json$/.test(name))
+    .reverse()) {
+    const stated = Either.try(() => {
+      const line = fs
+        .readFileSync(path.join(log, commit), "utf8")
+        .split("\n")
+        .find((text) => text.startsWith('{"metaData"'))
+      return line === undefined ? undefined : (JSON.parse(line).metaData.partitionColumns as Array<string>)
+    })
+    if (Either.isLeft(stated) || stated.right) return Either.getOrUndefined(stated)
+  }
+  return undefined
+}
 
 /** A Delta table's properties say whether `mergeSchema` may widen its columns. */
 export const wideningOf = (

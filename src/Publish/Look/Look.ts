@@ -42,6 +42,7 @@ export const resolve = (
       ...request,
       target: isAsGiven ? given : yield* inFull(driver, given),
       wantedFormat,
+      engine: driver.info.engine,
       rows: yield* driver.schema(request.relation),
       settings:
         mode === "overwrite" && mayHavePartitions

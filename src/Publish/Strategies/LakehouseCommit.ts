@@ -6,18 +6,13 @@ import type { Driver } from "../../Spark/Driver.js"
 import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
 import type { SparkError } from "../../Spark/SparkError.js"
-import type { Plan } from "../Decide/Decision.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
-import { alter } from "../SchemaChanges.js"
+import { alter, altersFirst } from "../SchemaChanges.js"
 import { DELTA_APP_ID, type Target } from "../Target.js"
 import { checkKeys } from "./Merge.js"
 import type { Publication, Strategy } from "./Strategy.js"
 
 const ID_PROPERTY = "sparkwright-write"
-
-/** Delta adds columns in the commit of the rows. Any other change is a commit of its own. */
-export const altersFirst = ({ format, fit, strategy }: Plan): boolean =>
-  fit.changes.some(({ _tag }) => _tag === "Widen" || format === "iceberg" || strategy === "merge")
 
 export const publish: Strategy = (write) =>
   Effect.gen(function* () {

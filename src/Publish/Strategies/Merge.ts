@@ -7,7 +7,8 @@ import { send } from "../../Spark/ExactlyOnce.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { mergeSettings } from "../Decide/ForLakehouse.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
-import { alter } from "../SchemaChanges.js"
+import { alter, altersFirst } from "../SchemaChanges.js"
+import { DELTA_AUTO_MERGE } from "../Target.js"
 import type { Publication, Strategy } from "./Strategy.js"
 
 let sources = 0
@@ -20,7 +21,14 @@ export const publish: Strategy = (write) =>
     const view = `__sparkwright_merged_${++sources}`
     yield* driver.createView(request.relation, view, true)
     const rows_written = yield* new DataFrame(driver, request.relation).count()
-    yield* alter(driver, table, plan)
+    if (altersFirst(plan)) yield* alter(driver, table, plan)
+    // Spark 3 lacks the clause, and Sail the setting.
+    const evolves = plan.format === "delta" && plan.fit.changes.length > 0
+    const [clause, setting] = !evolves
+      ? ["", {}]
+      : driver.info.engine === "sail"
+        ? [" WITH SCHEMA EVOLUTION", {}]
+        : ["", { [DELTA_AUTO_MERGE]: "true" }]
     const matches = request.mergeKeys.map((key) => `t.${quote(key)} <=> s.${quote(key)}`).join(" AND ")
     const columns = plan.fit.outputs.map(({ name }) => quote(name))
     const hasAll = target.columns?.every(({ name }) => columns.includes(quote(name)))
@@ -29,10 +37,10 @@ export const publish: Strategy = (write) =>
       ? "*"
       : `(${columns.join(", ")}) VALUES (${columns.map((column) => `s.${column}`).join(", ")})`
     const merge = driver.sql(
-      `MERGE INTO ${table} t USING ${view} s ON ${matches} WHEN MATCHED THEN UPDATE SET ${update} WHEN NOT MATCHED THEN INSERT ${insert}`,
+      `MERGE${clause} INTO ${table} t USING ${view} s ON ${matches} WHEN MATCHED THEN UPDATE SET ${update} WHEN NOT MATCHED THEN INSERT ${insert}`,
     )
     return yield* settings.changed(
-      mergeSettings(plan).settings,
+      { ...mergeSettings(plan).settings, ...setting },
       send(request.entry, Effect.as(merge, { rows_written })),
     )
   })

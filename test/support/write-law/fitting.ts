@@ -17,10 +17,11 @@ export const widenedType = (s) =>
     ? VALUES[s.values].widens?.[familyOf(s)]
     : undefined
 
-/** CSV has no types, and JSON minds only text among its numbers. */
+/** CSV has no types, and JSON minds only text among its numbers, unless it may evolve. */
 export const takesAnyType = (s) =>
   isFolderOf(s, "csv") ||
-  (isFolderOf(s, "json") && !(VALUES[s.values].given === "string" && VALUES[s.values].target === "int"))
+  (isFolderOf(s, "json") &&
+    (s.policy === "evolve" || !(VALUES[s.values].given === "string" && VALUES[s.values].target === "int")))
 
 /** The target's columns and old rows, as they are once it has evolved for the write. */
 export const evolvedColumns = (s) => {
