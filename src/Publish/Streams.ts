@@ -33,10 +33,10 @@ export const start = (
       stagingPath: undefined,
     } as const
     const resolved = yield* resolve(publisher, append)
-    const spec = { ...given, target: resolved.target }
-    yield* retryable(ensureNamespace(driver, spec.target))
+    yield* retryable(ensureNamespace(driver, resolved.target))
     const { target, write } = yield* look(publisher, resolved)
     yield* guardFolder(driver, target, write)
+    const spec = { ...given, target: resolved.target, options: yield* optionsFor(target, write) }
     const redefines = spec.outputMode === "complete" && Options.get(spec.options, "overwriteSchema") === "true"
     if (!target.columns || redefines) return yield* driver.startStream(spec)
     const decision = decide(target.format === STREAM_OUTPUT ? { ...target, format: undefined } : target, write)
@@ -51,6 +51,23 @@ export const start = (
       awaitTermination: Effect.mapError(query.awaitTermination, Rows.asRefusal),
     }
   })
+
+const LAYOUT = /^(header|sep|delimiter|quote|escape|encoding|charset|lineSep|nullValue|dateFormat)$/i
+
+/** Spark writes a stream by its own options, and reads a table by those that the table has. */
+const optionsFor = (
+  target: Target,
+  { options, wantedFormat }: Write,
+): Effect.Effect<Record<string, string>, SparkError> => {
+  if (target.kind !== "table" || !/^(csv|json)$/.test(target.format ?? wantedFormat)) return Effect.succeed(options)
+  const stored = (key: string) => Options.get(target.options, key) ?? (/^header$/i.test(key) ? "false" : undefined)
+  const other = Object.keys(options).find((key) => LAYOUT.test(key) && stored(key) !== options[key])
+  return other
+    ? refused(
+        `The option ${other} is not that of ${target.shown}, which could then not read the files.\nCreate the table with it, or leave it out.`,
+      )
+    : Effect.succeed(Options.merge(options, Options.without(target.options, "path")))
+}
 
 /** Readers of a stream's folder, or of a new table of Delta, see only the files in its log. */
 const guardFolder = (driver: Driver, target: Target, write: Write): Effect.Effect<void, SparkError> =>

@@ -62,6 +62,12 @@ const claim = (checkpoint: string) =>
     if (!free) yield* refused(`Another run is streaming with the checkpoint ${checkpoint}. Stop that one first.`)
   })
 
+/** A table is read by its own options, so its files get only those that any reader understands. */
+const optionsFor = (format: string | undefined, { table, options }: typeof Fields.Type) =>
+  table === undefined
+    ? Options.merge(format === "csv" ? { header: "true" } : {}, faithfulOptions(format, options))
+    : Options.merge(Options.without(faithfulOptions(format, {}), "escape"), options)
+
 export const WriteStream = Component.make({
   name: "WriteStream",
   config: Fields.pipe(Schema.filter(dataSourceRule)),
@@ -101,8 +107,7 @@ export const WriteStream = Component.make({
         .partitionBy(...config.partition_by)
         .trigger(config.trigger)
         .onSchemaChange(config.on_schema_change ?? "fail")
-        .options(format === "csv" ? { header: true } : {})
-        .options(faithfulOptions(format, config.options))
+        .options(optionsFor(format, config))
         .option("checkpointLocation", checkpointLocation)
       const query = yield* config.table === undefined
         ? writer.start(config.path)
