@@ -17,7 +17,10 @@ export const alter = (driver: Driver, table: string, { fit, format }: Plan): Eff
       ? [`ADD COLUMNS (${added.map(({ path, type }) => `${quoteParts(path)} ${showNullable(type)}`).join(", ")})`]
       : []),
   ]
-  return retryable(Effect.forEach(clauses, (clause) => driver.sql(`ALTER TABLE ${table} ${clause}`), { discard: true }))
+  // After its next commit Delta would compute a cache again by the old types, and report that failure as the write's.
+  const uncache = format === "delta" && widened.length > 0 ? [`UNCACHE TABLE ${table}`] : []
+  const statements = [...uncache, ...clauses.map((clause) => `ALTER TABLE ${table} ${clause}`)]
+  return retryable(Effect.forEach(statements, (statement) => driver.sql(statement), { discard: true }))
 }
 
 /** Delta adds columns in the commit of the rows. Any other change to it or to Iceberg is a commit of its own. */

@@ -118,7 +118,7 @@ const rulesOf = (target: Target, write: Write, format: string) => {
   const widen = write.engine === "sail" ? NO_WIDENING : format === "delta" ? widenInDelta : widenInIceberg
   // Outside a merge Sail drops the column that it is told to add.
   const adds = write.engine === "sail" && mode !== "merge" ? "nowhere" : "anywhere"
-  const widens = format === "iceberg" || isOn(target.options["delta.enableTypeWidening"])
+  const widens = isOn(target.options[format === "delta" ? "delta.enableTypeWidening" : "write.spark.accept-any-schema"])
   const fillsIn = mode !== "merge" || merges || onSchemaChange !== "fail"
   const rules = rulesFor(
     target,

@@ -60,7 +60,7 @@ const partitioningInLog = (folder: string): ReadonlyArray<string> | undefined =>
   return undefined
 }
 
-/** A Delta table's properties say whether `mergeSchema` may widen its columns. */
+/** The table's properties say whether `mergeSchema` may widen its columns. */
 export const wideningOf = (
   driver: Driver,
   name: string,

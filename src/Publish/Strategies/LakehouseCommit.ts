@@ -1,5 +1,6 @@
 /** Writes to Delta and Iceberg, whose own commits are atomic and can carry the id of our write. */
 import { Effect } from "effect"
+import { quote } from "../../Schema/DataType.js"
 import { col } from "../../Spark/Column.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver } from "../../Spark/Driver.js"
@@ -19,7 +20,10 @@ export const publish: Strategy = (write) =>
     const { driver, settings, target, plan, request } = write
     const { format, mode } = plan
     const name = yield* sqlName(driver, target.address, format)
-    const place = format === "iceberg" ? { table: name } : target.address
+    // Some releases of Iceberg ignore the option, and write to the main branch.
+    const branch = target.exists ? Options.get(request.options, "branch") : undefined
+    const place =
+      format === "iceberg" ? { table: branch ? `${name}.${quote(`branch_${branch}`)}` : name } : target.address
     // A merge into nothing creates the table.
     if (mode === "merge") yield* checkKeys(write)
     if (altersFirst(plan)) yield* alter(driver, name, plan)
