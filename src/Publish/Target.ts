@@ -69,6 +69,9 @@ export interface TableTarget extends Common {
   readonly hasBuckets?: boolean | undefined
   readonly hive?: HiveStorage | undefined
   readonly protects?: string | undefined
+  readonly isStreamOutput?: boolean | undefined
+  /** Of the values of its partitions, where some of those are to be replaced. */
+  readonly spellings?: PathTarget["spellings"] | undefined
   /** The place that `options.path` names, if the table is not there already. */
   readonly relocation?: PathTarget | undefined
 }

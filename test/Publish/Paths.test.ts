@@ -145,6 +145,7 @@ it("a value goes into another type only if it stays what it was", () =>
       ["0", "7L", "2147483648L"],
       ["0", "'7'", "'007'"],
       ["0D", "9007199254740992L", "9007199254740993L"],
+      ["0L", "1e18", "pow(2, 63)"],
       ["0F", "19.99D", "0.1234567891D"],
       ["10.00", "19.99D", "19.999D"],
       ["DATE'2020-01-01'", "TIMESTAMP'2020-01-02'", "TIMESTAMP'2020-01-02 00:00:01'"],
@@ -164,6 +165,15 @@ it("a value goes into another type only if it stays what it was", () =>
       }),
     )
   }))
+
+it.each(["ISO-8859-1", "windows-1252"])("text that %s lacks is refused", (encoding) =>
+  onSpark(function* (spark) {
+    yield* spark.conf.set("spark.sql.legacy.javaCharsets", true)
+    const to = { format: "csv", path: `${folder()}/t`, options: { encoding } }
+    expect(yield* refusalOf(put(spark, "SELECT 'é日本' s", to))).toContain("lacks one of its characters")
+    expect(yield* put(spark, `SELECT '${encoding.startsWith("w") ? "é€" : "é"}' s`, to)).toEqual({ rows_written: 1 })
+  }),
+)
 
 it("a cached read sees the rows of an overwrite", () =>
   onSpark(function* (spark) {

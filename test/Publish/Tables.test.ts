@@ -118,3 +118,69 @@ it("a stream's rows are held to its target's columns", () =>
     )
     expect(yield* lines(spark.read.parquet(`${root}/t`))).toEqual(["10", "11"])
   }))
+
+it("a stream writes a table of CSV by the table's options, and no batch goes beside it", () =>
+  onSpark(function* (spark) {
+    const [old, fresh, root] = [
+      unique("t"),
+      unique("t"),
+      folder({ "in/1.json": '{"n": 1, "s": "a\\"b", "at": "2025-01-01T00:00:00.000001Z"}' }),
+    ]
+    yield* spark.sql(`CREATE TABLE ${old} (n INT, s STRING, at TIMESTAMP) USING csv OPTIONS (sep '|')`)
+    yield* spark.readStream.schema("n int, s string, at timestamp").json(`${root}/in`).createOrReplaceTempView("v")
+    for (const table of [old, fresh]) {
+      const stream = (options) =>
+        Effect.scoped(
+          use(WriteStream, {
+            input_view: "v",
+            format: "csv",
+            table,
+            options,
+            trigger: "available_now",
+            checkpoint_location: `${root}/${table}`,
+          }),
+        )
+      expect(yield* refusalOf(stream({ header: true }))).toContain("The option header")
+      yield* stream({})
+      expect(yield* refusalOf(put(spark, "SELECT 2 n, 'c' s, NULL at", { table }))).toContain("A stream writes to")
+      expect(yield* lines(spark.table(table))).toEqual(['1 a"b 2025-01-01T00:00:00.000001Z'])
+    }
+  }))
+
+it("Hive's formats refuse what they would change, and an adopted partition is not doubled", () =>
+  onSpark(function* (spark) {
+    const root = folder({ "t/m=01/part-0.json": '{"v": 1}' })
+    for (const [definition, value, harm, mode = "append"] of [
+      ["(v ARRAY<STRING>) ROW FORMAT DELIMITED COLLECTION ITEMS TERMINATED BY ','", "array('a,b') v", "split the item"],
+      ["(v STRING) STORED AS TEXTFILE", "'\\\\N' v", "read as null"],
+      [
+        `(v INT, m INT) USING json PARTITIONED BY (m) LOCATION '${root}/t'`,
+        "2 v, 1 m",
+        "leading zero",
+        "overwrite_partitions",
+      ],
+    ]) {
+      const table = unique("t")
+      yield* spark.sql(`CREATE TABLE ${table} ${definition}`)
+      if (mode !== "append") yield* spark.sql(`MSCK REPAIR TABLE ${table}`)
+      expect(yield* refusalOf(put(spark, `SELECT ${value}`, { table, mode }))).toContain(harm)
+    }
+  }))
+
+it.each([false, true])(
+  "a dynamic overwrite of a table at options.path keeps the other partitions, with safe %s",
+  (safe) =>
+    onSpark(function* (spark) {
+      yield* spark.conf.set("spark.sql.sources.partitionOverwriteMode", "dynamic")
+      const to = {
+        table: unique("t"),
+        options: { path: `${folder()}/t` },
+        partition_by: ["p"],
+        mode: "overwrite",
+        safe,
+      }
+      yield* put(spark, "VALUES (1, 1), (2, 2) AS t(n, p)", to)
+      yield* put(spark, "SELECT 3 n, 2 p", to)
+      expect(yield* lines(spark.table(to.table))).toEqual(["1 1", "3 2"])
+    }),
+)

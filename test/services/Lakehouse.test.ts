@@ -37,6 +37,33 @@ describe.each([
     }))
 })
 
+it("a write to a branch of Iceberg leaves the main one", () =>
+  withConnectors(function* (spark) {
+    const at = { format: "iceberg", table: `iceberg.${unique("db")}.t` }
+    yield* put(spark, "SELECT 1 id", at)
+    yield* spark.sql(`ALTER TABLE ${at.table} CREATE BRANCH dev`)
+    yield* put(spark, "SELECT 2 id", { ...at, mode: "overwrite", options: { branch: "dev" } })
+    expect([yield* lines(spark.table(at.table)), yield* lines(spark.table(`${at.table}.branch_dev`))]).toEqual([
+      ["1"],
+      ["2"],
+    ])
+  }))
+
+it("a merge refuses a key that its partition would turn into null", () =>
+  withConnectors(function* (spark) {
+    const to = { format: "delta", path: `${folder()}/t`, partition_by: ["p"], mode: "merge", merge_keys: ["id", "p"] }
+    expect(yield* refusalOf(put(spark, "SELECT 1 id, '' p", to))).toContain("Make this key null")
+  }))
+
+it("a cached Delta path is widened", () =>
+  withConnectors(function* (spark) {
+    const at = { format: "delta", path: `${folder()}/t` }
+    yield* put(spark, "SELECT 10 price", at)
+    yield* (yield* spark.read.format("delta").load(at.path).cache()).count()
+    yield* put(spark, "SELECT 19.99D price", { ...at, on_schema_change: "evolve" })
+    expect(yield* read(spark, at)).toEqual(["10", "19.99"])
+  }))
+
 it("Delta gives a column of bare nulls its type with mergeSchema", () =>
   withConnectors(function* (spark) {
     const at = { format: "delta", path: `${folder()}/t` }

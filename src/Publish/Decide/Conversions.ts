@@ -58,6 +58,9 @@ export const survives = (value: string, from: string, to: string): string | unde
   if (familyOf(from) !== familyOf(to)) return undefined
   // The largest long becomes a double that is one more, and comes back as itself.
   if (from === "long" && isFloating(to)) return back(converted, "decimal(38,0)")
+  // And the other way, the next number after the largest integer is cut down to it.
+  if (isFloating(from) && (to === "long" || to === "integer"))
+    return `${back(converted)} AND ${value} < pow(2, ${to === "long" ? 63 : 31})`
   // 19.99 has no exact float, and no exact double either. It is kept if it still reads 19.99.
   if (from === "double" && to === "float") return `${back(converted)} OR ${back(spelt)}`
   return back(converted)

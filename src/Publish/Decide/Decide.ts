@@ -7,8 +7,9 @@ import { forDatabase } from "./ForDatabase.js"
 import { forLakehouse } from "./ForLakehouse.js"
 import { forPath, guardProtected } from "./ForPath.js"
 import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
-import { emptyPartitionValues, enforce, lineBreaksInText, sailLimits } from "./Limits.js"
+import { enforce, partitionLimits, sailLimits } from "./Limits.js"
 import { Refusal } from "./Refusal.js"
+import { textLimits } from "./TextLimits.js"
 
 export const decide = (target: Target, write: Write): Decision => {
   try {
@@ -93,9 +94,13 @@ const withLimits = (plan: Plan, target: Target, write: Write): Plan => {
     plan.partitionBy.length > 0 || plan.format !== "delta" ? plan.partitionBy : (target.partitionBy ?? [])
   const limits = [
     ...plan.limits,
-    ...(inFolderNames ? emptyPartitionValues(outputs, partitionBy) : []),
+    ...(inFolderNames ? partitionLimits(outputs, partitionBy, plan.mode === "merge" ? write.mergeKeys : []) : []),
     ...(write.engine === "sail" ? sailLimits(outputs, plan.format, partitionBy) : []),
-    ...(plan.format === "text" ? lineBreaksInText(outputs) : []),
+    ...textLimits(
+      outputs.filter(({ name }) => !partitionBy.includes(name)),
+      plan.format,
+      plan.options,
+    ),
   ].filter(({ remedy }) => !remedy || write.onSchemaChange !== "cast")
   return {
     ...plan,

@@ -119,7 +119,7 @@ const missingField = (column: Column, path: ReadonlyArray<string>, mismatch: str
   const name = path.join(".")
   if (fillsIn && path.length === 1) return []
   if (policy === "fail" && !fillsIn)
-    throw new Refusal(`${mismatch}\nAdd ${name} to the rows, or set on_schema_change: evolve to write null for it.`)
+    throw new Refusal(`${mismatch}\nAdd ${name} to the rows, or set on_schema_change: evolve to write without it.`)
   const type = column.type === ANY ? "string" : column.type
   walk.notes.push(`fills ${name} with ${column.default ?? "null"}`)
   return [{ name: column.name, type, sql: `CAST(${column.default ?? "NULL"} AS ${showNullable(type)})` }]

@@ -76,7 +76,7 @@ export const otherFormat = ({ shown, format, logAt }: PathTarget, wanted: string
 /** Refuses a write after which old or new rows could not be read, or that deletes more than old rows. */
 export const guardLayout = (target: PathTarget, { mode, format, partitionBy }: Plan): void => {
   const { shown, dependents, unrelatedFile, unreadable } = target
-  if (isLakehouse(target.format)) throw otherFormat(target, format)
+  if (isLakehouse(target.format) || target.logAt) throw otherFormat(target, format)
   if (!keepsOldRows(mode)) {
     if (dependents.length === 0 || unrelatedFile === undefined) return
     throw new Refusal(

@@ -7,8 +7,9 @@ import { EXACT_TIMES, UNTRIMMED } from "../TextOptions.js"
 import { dynamicIgnored, keepsOldRows, noPartitions, otherPartitioning, type Plan, rulesFor } from "./Decision.js"
 import { fit } from "./Fit.js"
 import { guardLayout, guardProtected } from "./ForPath.js"
-import { textTableLimits } from "./Limits.js"
+import { adoptedPartitions } from "./PartitionValues.js"
 import { Refusal } from "./Refusal.js"
+import { hiveLimits, textTableLimits } from "./TextLimits.js"
 
 export const forTable = (target: TableTarget, write: Write, direct: Plan): Plan => {
   const request = { ...direct, mode: modeOf(target, write), partitionBy: partitioningOf(target, write) }
@@ -27,14 +28,17 @@ export const forTable = (target: TableTarget, write: Write, direct: Plan): Plan 
     : replacing(target, write, { ...request, options })
   const stored = plan.fit.outputs.filter(({ name }) => !plan.partitionBy.some((column) => sameName(column, name)))
   const hive = plan.definition ? plan.definition.hive : target.hive
-  return { ...plan, limits: textTableLimits(stored, plan.format, plan.options, hive) }
+  const limits = hive
+    ? hiveLimits(stored, hive, { ...target.properties, ...plan.options })
+    : textTableLimits(stored, plan.format, plan.options)
+  return { ...plan, limits: [...limits, ...adoptedPartitions(plan, target.spellings)] }
 }
 
 /** Spark drops a table that it overwrites, so only the files under an `options.path` outlast a dynamic overwrite. */
-const modeOf = (target: TableTarget, { mode, options, settings, safe }: Write) => {
+const modeOf = (target: TableTarget, { mode, options, settings, safe, partitionBy }: Write) => {
   const stated = Options.get(options, "partitionOverwriteMode")
   const isDynamic = (stated ?? settings[OVERWRITE_MODE])?.toLowerCase() === "dynamic"
-  const atPath = Options.get(options, "path") !== undefined
+  const atPath = Options.get(options, "path") !== undefined && partitionBy.length > 0
   if (mode !== "overwrite" || !isDynamic || !safe) return mode
   if (atPath && target.relocation?.partitionBy?.length) throw dynamicIgnored(target)
   if (!target.partitionBy?.length || target.relocation) return mode
@@ -57,6 +61,10 @@ const fitToTable = (target: TableTarget, write: Write) =>
 const beside = (target: TableTarget, write: Write, plan: Plan): Plan => {
   const { shown, relocation, location } = target
   const name = shown.replace(/^table/, "Table")
+  if (target.isStreamOutput)
+    throw new Refusal(
+      `A stream writes to ${shown}, and readers see only the files in its log.\nChoose another table, or use Delta for both.`,
+    )
   if (relocation)
     throw new Refusal(
       `${name} is at ${location}, not at ${relocation.shown}.\nLeave out options.path, or give that one.`,

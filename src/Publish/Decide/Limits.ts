@@ -1,8 +1,7 @@
 /** Values that have the right type, and that the target's way of storing them would still change. Pure. */
-import { isText, isTimestamp, quote, type SparkType } from "../../Schema/DataType.js"
+import { isText, quote, type SparkType } from "../../Schema/DataType.js"
 import { quoteText } from "../../Spark/Names.js"
-import * as Options from "../../Spark/Options.js"
-import { type HiveStorage, sameName } from "../Target.js"
+import { sameName } from "../Target.js"
 import type { Output } from "./Fit.js"
 import { refuseValue } from "./Refusal.js"
 
@@ -29,7 +28,7 @@ export const enforce = (outputs: ReadonlyArray<Output>, limits: ReadonlyArray<Li
     return branches.length === 0 ? output : { ...output, sql: `CASE ${branches.join(" ")} ELSE ${sql} END` }
   })
 
-type Test = (value: string, type: string) => string | undefined
+export type Test = (value: string, type: string) => string | undefined
 
 /** SQL that is true if any scalar inside the value meets the test, or `undefined` if none of them can. */
 const anyScalar = (value: string, type: SparkType, test: Test, depth = 0): string | undefined => {
@@ -57,23 +56,31 @@ export const limitsOn = (
     .filter(({ type }) => anyScalar("value", type, test))
     .map(({ name, type }) => ({ column: name, isBroken: (value) => `(${anyScalar(value, type, test)})`, ...words }))
 
-const textLike =
+export const textLike =
   (pattern: string): Test =>
   (value, type) =>
     isText(type) ? `${value} RLIKE ${quoteText(pattern)}` : undefined
 
-export const emptyPartitionValues = (
+/** A folder's name is all that is kept of a partition's value. A merge would not find such a key again. */
+export const partitionLimits = (
   outputs: ReadonlyArray<Output>,
   partitionBy: ReadonlyArray<string>,
+  mergeKeys: ReadonlyArray<string>,
 ): Array<Limit> =>
-  limitsOn(
-    outputs.filter(({ name }) => partitionBy.some((column) => sameName(column, name))),
-    (value, type) => (isText(type) ? `${value} = ''` : undefined),
-    { harm: "an empty string is stored as null, since it is a partition's value" },
-  )
+  outputs
+    .filter(({ name }) => partitionBy.some((column) => sameName(column, name)))
+    .flatMap((output) => [
+      ...limitsOn([output], (value, type) => (isText(type) ? `${value} = ''` : undefined), {
+        harm: "an empty string is stored as null, since it is a partition's value",
+        ...(mergeKeys.some((key) => sameName(key, output.name)) ? { remedy: "Make this key null in your query" } : {}),
+      }),
+      ...limitsOn([output], isSecondOfItsWallClock, {
+        harm: "a time in the hour that clocks repeat loses its offset, since it is a partition's value",
+      }),
+    ])
 
-export const lineBreaksInText = (outputs: ReadonlyArray<Output>): Array<Limit> =>
-  limitsOn(outputs, textLike("[\\r\\n]"), { harm: "a value with a line break is read back as several rows" })
+const isSecondOfItsWallClock: Test = (value, type) =>
+  type === "timestamp" ? `CAST(CAST(${value} AS string) AS timestamp) <> ${value}` : undefined
 
 export const sailLimits = (
   outputs: ReadonlyArray<Output>,
@@ -90,60 +97,9 @@ export const sailLimits = (
       harm: "Sail would put it into the partition of 0 or of empty text",
       remedy,
     }),
+    ...(format === "csv"
+      ? limitsOn(outputs, textLike("^\\z"), { harm: "Sail writes an empty string as it writes a null" })
+      : []),
     ...(format === "json" ? limitsOn(outputs, notFinite, { harm: "Sail would write null for it", remedy }) : []),
-  ]
-}
-
-/** A table is written by the options that are stored with it, so we cannot choose ones that keep every value. */
-export const textTableLimits = (
-  outputs: ReadonlyArray<Output>,
-  format: string,
-  options: Readonly<Record<string, string>>,
-  hive: HiveStorage | undefined,
-): Array<Limit> => {
-  const option = (name: string) => Options.get(options, name)?.toLowerCase()
-  const limit = (applies: boolean, test: Test, harm: string, remedy: string) =>
-    applies ? limitsOn(outputs, test, { harm, remedy }) : []
-  const splits = "its line break would split the row"
-  if (hive) {
-    const delimiter = Options.get(options, "field.delim")?.charCodeAt(0) ?? 1
-    const separates = /LazySimpleSerDe/.test(hive.serde) && option("escape.delim") === undefined
-    const remedy = "Store the table in another format"
-    return [
-      ...limit(
-        /\.TextInputFormat/.test(hive.inputFormat) && !/Json/i.test(hive.serde),
-        textLike("[\\r\\n]"),
-        splits,
-        remedy,
-      ),
-      ...limit(separates, textLike(`\\x{${delimiter.toString(16)}}`), "its delimiter would split the field", remedy),
-    ]
-  }
-  const cutsTime: Test = (value, type) =>
-    isTimestamp(type) && option(type === "timestamp" ? "timestampFormat" : "timestampNTZFormat") === undefined
-      ? `NOT date_format(${value}, 'SSSSSS') LIKE '%000'`
-      : undefined
-  const trims = (side: string, pattern: string) =>
-    limit(
-      format === "csv" && option(`ignore${side}WhiteSpace`) === undefined,
-      textLike(pattern),
-      "its outer spaces would be trimmed",
-      `Give the table the option ignore${side}WhiteSpace: false`,
-    )
-  return [
-    ...limit(
-      format === "csv" && option("multiLine") !== "true",
-      textLike("[\\r\\n]"),
-      splits,
-      "Give the table the option multiLine: true",
-    ),
-    ...trims("Leading", "^[\\x00- ]"),
-    ...trims("Trailing", "[\\x00- ]\\z"),
-    ...limit(
-      format === "csv" || format === "json",
-      cutsTime,
-      "its microseconds would be cut",
-      "Give the table a timestampFormat or timestampNTZFormat that has them",
-    ),
   ]
 }

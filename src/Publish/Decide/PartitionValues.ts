@@ -3,7 +3,7 @@ import type { StructField } from "../../Schema/DataType.js"
 import { isInteger, isNumber, isText, isTimestamp } from "../../Schema/DataType.js"
 import { quoteText } from "../../Spark/Names.js"
 import { isPlainInteger } from "../../Spark/Partitions.js"
-import { ANY, type Column, type PathTarget, sameName } from "../Target.js"
+import { ANY, type Column, type PathTarget, sameName, type TableTarget } from "../Target.js"
 import type { Plan } from "./Decision.js"
 import type { Output } from "./Fit.js"
 import type { Limit } from "./Limits.js"
@@ -78,3 +78,18 @@ const secondSpelling = (column: string, target: PathTarget, { mode }: Plan): Arr
   const harm = "a partition has the same number in another spelling, and stays beside the new one"
   return [{ column, isBroken, harm, ...(mode === "overwrite_partitions" ? { remedy: "Give it as a number" } : {}) }]
 }
+
+/** A table writes a number as Spark spells it, so it cannot replace a partition such as `month=01` that it has adopted. */
+export const adoptedPartitions = ({ fit }: Plan, spellings: TableTarget["spellings"]): Array<Limit> =>
+  fit.outputs.flatMap(({ name, type }) => {
+    const odd = [...(spellings?.get(name.toLowerCase()) ?? [])].filter(
+      (text) => /^-?\d{1,18}$/.test(text) && !isPlainInteger(text),
+    )
+    if (!isInteger(type) || odd.length === 0) return []
+    return {
+      column: name,
+      isBroken: (value: string) => `${value} IN (${odd.map(plain).join(", ")})`,
+      harm: "its partition has a leading zero, and would stay beside the new one",
+      remedy: "Drop that partition first",
+    }
+  })

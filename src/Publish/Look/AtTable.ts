@@ -5,14 +5,16 @@ import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { quoteParts, showParts } from "../../Spark/Names.js"
 import * as Options from "../../Spark/Options.js"
+import { spellingsIn } from "../../Spark/Partitions.js"
 import { hasScheme, localPath } from "../../Spark/Paths.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import * as Catalog from "../Catalog.js"
-import { contains, onFiles, protectedWithin, realPath } from "../Files.js"
-import { ABSENT, columnsOf, isFileFormat, type TableTarget, type Write } from "../Target.js"
+import { keepsOldRows } from "../Decide/Decision.js"
+import { contains, exists, onFiles, protectedWithin, realPath } from "../Files.js"
+import { ABSENT, columnsOf, isFileFormat, isLakehouse, type TableTarget, type Write } from "../Target.js"
 import { wideningOf } from "./AtLakehousePath.js"
 import { lookAtPath } from "./AtPath.js"
-import { addressOfUri } from "./Listing.js"
+import { addressOfUri, remoteFiles, STREAM_LOG } from "./Listing.js"
 
 /** `parts` is the table's name in full. */
 export const lookAtTable = (
@@ -41,7 +43,7 @@ export const lookAtTable = (
     const { provider: format, partitionBy, options, comment, hasBuckets, hive } = table
     const columns = columnsOf(yield* new DataFrameReader(driver).table(name).schema)
     const found = { ...absent, exists: true, format, partitionBy, columns }
-    if (!isOfFiles) return { ...found, options: format === "delta" ? yield* wideningOf(driver, name, write) : {} }
+    if (!isOfFiles) return { ...found, options: isLakehouse(format) ? yield* wideningOf(driver, name, write) : {} }
     const own = driver.info.sharesFiles && table.location ? localPath(table.location) : undefined
     return {
       ...found,
@@ -49,11 +51,23 @@ export const lookAtTable = (
       comment,
       hasBuckets,
       hive,
+      isStreamOutput: write.safe && keepsOldRows(write.mode) && (yield* hasStreamLog(driver, table, own)),
+      spellings:
+        write.mode === "overwrite_partitions" && partitionBy.length > 0
+          ? spellingsIn(yield* Effect.orElseSucceed(Catalog.partitionsOf(driver, name), () => []))
+          : undefined,
       properties: yield* Catalog.propertiesOf(driver, name),
       folder: own && (yield* keepsAllIn(driver, name, table, own)) ? own : undefined,
       protects: own && (yield* onFiles(own, () => protectedWithin(own))),
     }
   })
+
+const hasStreamLog = (driver: Driver, { location, hive }: Catalog.Table, folder: string | undefined) => {
+  if (hive || location === undefined) return Effect.succeed(false)
+  return folder
+    ? onFiles(folder, () => exists(path.join(folder, STREAM_LOG)))
+    : Effect.map(remoteFiles(driver, `${location}/${STREAM_LOG}`), (files) => files !== undefined)
+}
 
 /** Each takes a call of its own to find. */
 const MOST_EMPTY_PARTITIONS = 50

@@ -46,6 +46,8 @@ const comparable = (s, { rows, columns, definition, neighbours }) => {
   const isOpen = (key) =>
     (isFileTable(s) && !exists(s) && OPTIONS_THAT_KEEP_VALUES.test(key)) ||
     (isFileTable(s) && !keepsColumns(s) && OF_THE_OLD_COLUMNS.test(key)) ||
+    // For a table of its own formats, Spark tells Hive what suits the columns, and nothing for a type that Hive lacks.
+    (s.kind !== "hive" && !keepsColumns(s) && /^(Serde Library|InputFormat|OutputFormat)$/.test(key)) ||
     // saveAsTable stores an overwrite's options in the table, and INSERT OVERWRITE has none.
     (s.option === "dynamic" && key === "Storage Properties: partitionoverwritemode")
   const { postgres, target, given } = VALUES[s.values]

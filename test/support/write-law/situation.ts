@@ -105,6 +105,15 @@ export const effectOf = (s) => {
   if (s.mode !== "overwrite") return s.mode === "overwrite_partitions" ? "dynamic" : s.mode
   const dynamic = s.option === "dynamic" || (s.sessionOverwrite === "dynamic" && s.option !== "static")
   if (s.kind === "path") return dynamic && givenPartitioning(s).length > 0 ? "dynamic" : "redefine"
+  // saveAsTable drops the table and not its files, and then registers the partitions that a dynamic write has left.
+  if (
+    dynamic &&
+    s.kind === "external" &&
+    s.option === "path" &&
+    s.partitions !== "none" &&
+    givenPartitioning(s).length > 0
+  )
+    return "dynamic"
   return isFileTable(s) || s.option === "overwriteSchema" ? "redefine" : "overwrite"
 }
 
