@@ -3,12 +3,16 @@ import { Effect, type Scope } from "effect"
 import * as Checks from "../Component/Checks.js"
 import { shareOf, type Verification, verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
 import { DataCheckError, type SchemaContractError } from "../Component/Errors.js"
+import type { Quarantine } from "../Config/CheckConfig.js"
 import type { CheckResult } from "../Events/Results.js"
 import { PLAIN } from "../Publish/Staging.js"
+import { columnList } from "../Schema/DataType.js"
 import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { DataFrame } from "../Spark/DataFrame.js"
-import { digestOf, writeOnce } from "../Spark/ExactlyOnce.js"
+import type { WriteTarget } from "../Spark/Driver.js"
+import { describe, digestOf, writeOnce } from "../Spark/ExactlyOnce.js"
 import { Ledger, type WriteLedger } from "../Spark/Ledger.js"
+import { partsOf, showParts } from "../Spark/Names.js"
 import type { Session } from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { Node } from "./Graph/Graph.js"
@@ -104,19 +108,11 @@ export const inspect = ({
       // An overwrite with no rows still clears those of the last run.
       if (quarantine && target && (quarantining.length > 0 || quarantine.mode === "overwrite")) {
         const split = prepared.split(quarantining)
-        const options = quarantine.format?.toLowerCase() === "csv" ? { header: "true" } : {}
-        const write = {
-          ...PLAIN,
-          relation: split.bad.relation,
-          target,
-          mode: quarantine.mode,
-          format: quarantine.format,
-          options,
-          // It is there for the rows that are not as expected.
-          onSchemaChange: quarantine.on_schema_change ?? "evolve",
-          safe: true,
-        }
-        setAside = Effect.provideService(writeOnce(driver, write, digestOf(results)), Ledger, quarantineLedger)
+        setAside = Effect.provideService(
+          toQuarantine(split.bad, quarantine, target, digestOf(results)),
+          Ledger,
+          quarantineLedger,
+        )
         good = split.good
       }
     }
@@ -124,3 +120,44 @@ export const inspect = ({
     yield* setAside
     return good
   })
+
+/** It is there for rows that are not as expected, so by default those that it cannot take go beside it, unchanged. */
+const toQuarantine = (
+  bad: DataFrame,
+  { mode, format, on_schema_change }: Quarantine,
+  target: WriteTarget,
+  identity: string,
+) => {
+  const options = format?.toLowerCase() === "csv" ? { header: "true" } : {}
+  const write = {
+    ...PLAIN,
+    relation: bad.relation,
+    mode,
+    format,
+    options,
+    safe: true,
+    onSchemaChange: on_schema_change ?? "evolve",
+  }
+  const to = (target: WriteTarget) => writeOnce(bad.driver, { ...write, target }, identity)
+  return Effect.catchIf(
+    to(target),
+    ({ reason }) => reason === "Invalid" && on_schema_change === undefined && mode === "append",
+    (refusal) =>
+      Effect.gen(function* () {
+        const suffix = `_${digestOf(columnList(yield* bad.schema)).slice(0, 8)}`
+        const beside =
+          "path" in target
+            ? { path: target.path.replace(/\/*$/, suffix) }
+            : {
+                table: showParts(
+                  partsOf(target.table).map((part, index, all) => (index === all.length - 1 ? part + suffix : part)),
+                ),
+              }
+        const result = yield* to(beside)
+        yield* Effect.logWarning(
+          `The bad rows are in ${describe(beside)}, since the quarantine cannot take them. ${refusal.message.split("\n")[0]}`,
+        )
+        return result
+      }),
+  )
+}

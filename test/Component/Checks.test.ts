@@ -53,6 +53,19 @@ describe("checks", () => {
     expect(json.component_results[0].checks.map(({ failures }) => failures)).toEqual([0, 0, 1, 2, 1, 1])
   })
 
+  it("put the bad rows that the quarantine cannot take beside it, unchanged", () =>
+    onSpark(function* (spark) {
+      const root = folder()
+      const policy = {
+        checks: [{ type: "range", column: "n", min: 0, on_failure: "quarantine" }],
+        quarantine: { path: `${root}/bad` },
+      }
+      for (const n of ["-1", "-0.5D", "-1.5D"])
+        expect((yield* run(view(`SELECT ${n} AS n`, policy))).status).toBe("success")
+      const values = (name) => spark.read.parquet(`${root}/${name}`).select("n").orderBy("n").collect()
+      expect(yield* Effect.forEach(fs.readdirSync(root), values)).toEqual([[{ n: -1 }], [{ n: -1.5 }, { n: -0.5 }]])
+    }))
+
   it("count for row_count the rows that the quarantine leaves", () =>
     onSpark(function* () {
       const root = folder({ "out/part-0.csv": "h\nold\n" })
