@@ -44,7 +44,7 @@ export interface PathTarget extends Common {
   readonly hasEntries: boolean
   /** A file that is neither a part of the data nor an input of the run. */
   readonly unrelatedFile?: string | undefined
-  /** Why its columns cannot be read. */
+  /** Why its files cannot be read as one table. It then has `columns` only if a file has those of the rows. */
   readonly unreadable?: string | undefined
   readonly spellings: ReadonlyMap<string, ReadonlySet<string>>
 }

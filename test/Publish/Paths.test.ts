@@ -175,6 +175,18 @@ it.each(["ISO-8859-1", "windows-1252"])("text that %s lacks is refused", (encodi
   }),
 )
 
+it("a folder whose files disagree already takes rows that are like one of them", () =>
+  onSpark(function* (spark) {
+    const [root, other] = [folder(), folder()]
+    const to = { format: "parquet", path: `${root}/t` }
+    yield* put(spark, "SELECT 1.5D n", to)
+    yield* put(spark, "SELECT 'a' n LIMIT 0", { ...to, path: `${other}/t` })
+    fs.cpSync(`${other}/t`, to.path, { recursive: true })
+    expect(yield* logOf(put(spark, "SELECT 2.5D n", to))).toContain("disagree already")
+    expect(yield* refusalOf(put(spark, "SELECT true n", to))).toContain("cannot be read as one table")
+    expect(yield* lines(spark.read.schema("n double").parquet(to.path))).toEqual(["1.5", "2.5"])
+  }))
+
 it("a cached read sees the rows of an overwrite", () =>
   onSpark(function* (spark) {
     const to = { format: "parquet", path: `${folder()}/a b`, mode: "overwrite" }

@@ -68,7 +68,11 @@ export const engineSuite = (settings, options) => {
       for (const mode of ["overwrite", "append"])
         expect((yield* Effect.flip(write(failing(spark), mode))).message).toContain("planned")
       expect((yield* Effect.flip(write(rows(0, 2), "error"))).reason).toBe("AlreadyExists")
-      yield* write(rows(2, 4), "append")
+      const doubles = (step) => rows(2, 4).selectExpr("p", `id + ${step}D AS id`)
+      expect((yield* Effect.flip(write(doubles("0.5"), "append"))).message).toMatch(
+        /^The column id .* [23].5 would not be stored/,
+      )
+      yield* write(doubles("0"), "append")
       yield* write(rows(7, 8), "overwrite_partitions")
       expect(yield* ids(read())).toEqual([0, 2, 7])
       yield* write(read().filter("id > 0"), "overwrite")

@@ -210,7 +210,8 @@ const convertScalar = (
   }
 }
 
-const CONVERT_IT = "Cast it in your query, or set on_schema_change: cast to convert as Spark would."
+const CONVERT_IT =
+  "Give the target a type that holds it, cast it in your query, or set on_schema_change: cast to convert as Spark would."
 
 const misfit = (from: SparkType, { type, native }: Omit<Column, "name">, path: ReadonlyArray<string>, walk: Walk) =>
   `The column ${path.join(".")} of ${walk.rules.shown} is ${native ?? showNullable(type)}, but the rows have ${showNullable(from)}`

@@ -34,11 +34,12 @@ export const fitJson = (inFiles: ReadonlyArray<Column>, target: PathTarget, writ
   const warns = fresh.length > 0 && write.onSchemaChange !== "evolve"
   return {
     ...plan,
-    fit: fit(write.rows, columns, rulesFor(target, write, {})),
+    fit: fit(write.rows, columns, rulesFor(target, write, { widen: () => "string" })),
     warnings: warns
       ? [
+          ...plan.warnings,
           `The rows have keys that were not seen in ${target.shown}: ${fresh.map(({ name }) => name).join(", ")}. They are written; on_schema_change: evolve ends this warning.`,
         ]
-      : [],
+      : plan.warnings,
   }
 }

@@ -34,6 +34,12 @@ export const forPath = (target: PathTarget, write: Write, direct: Plan): Plan =>
   const plan: Plan = {
     ...direct,
     mode,
+    warnings:
+      target.unreadable && keepsOldRows(mode)
+        ? [
+            `The files in ${target.shown} disagree already, so reading them may fail: ${target.unreadable.split("\n")[0]}`,
+          ]
+        : [],
     strategy: !write.safe && !reworked ? "direct" : target.folder ? "move_files" : "copy",
     // The session may say otherwise by the time that the files are written, or in the run that finishes the copy.
     options: Options.merge(faithfulOptions(format, write.options), { partitionOverwriteMode: "static" }),
@@ -85,9 +91,9 @@ export const guardLayout = (target: PathTarget, { mode, format, partitionBy }: P
   }
   if ((target.format ?? format) !== format) throw otherFormat(target, format)
   if (!hasLayout(target, partitionBy)) throw otherPartitioning(target, partitionBy)
-  if (unreadable)
+  if (unreadable && !target.columns)
     throw new Refusal(
-      `The files in ${shown} cannot be read as one table of ${format}: ${unreadable}\nMend them, ${UNSAFE}.`,
+      `The files in ${shown} cannot be read as one table of ${format}: ${unreadable}\nOverwrite them with one set of types, ${UNSAFE}.`,
     )
 }
 

@@ -76,7 +76,14 @@ const secondSpelling = (column: string, target: PathTarget, { mode }: Plan): Arr
   const isBroken = (value: string) =>
     `try_cast(${value} AS long) IN (${numbers.map(plain).join(", ")}) AND ${value} NOT IN (${numbers.map(quoteText).join(", ")})`
   const harm = "a partition has the same number in another spelling, and stays beside the new one"
-  return [{ column, isBroken, harm, ...(mode === "overwrite_partitions" ? { remedy: "Give it as a number" } : {}) }]
+  return [
+    {
+      column,
+      isBroken,
+      harm,
+      ...(mode === "overwrite_partitions" ? { remedy: "Give it as a number if it is that partition" } : {}),
+    },
+  ]
 }
 
 /** A table writes a number as Spark spells it, so it cannot replace a partition such as `month=01` that it has adopted. */

@@ -2,6 +2,7 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Either } from "effect"
+import { agree } from "../../Schema/DataType.js"
 import { ParseFormat } from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver } from "../../Spark/Driver.js"
@@ -11,7 +12,7 @@ import { escapeGlob, localPath } from "../../Spark/Paths.js"
 import * as Relation from "../../Spark/Relation.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import { onFiles, protectedWithin, realPath } from "../Files.js"
-import { ABSENT, ANY, type Column, columnsOf, type PathTarget, STREAM_OUTPUT, type Write } from "../Target.js"
+import { ABSENT, ANY, type Column, columnsOf, type PathTarget, STREAM_OUTPUT, sameName, type Write } from "../Target.js"
 import { contentsOf, filesReadBy, strangersIn } from "./FolderContents.js"
 import { addressOfUri, DELTA_LOG, type Listing, listLocal, listRemote, STREAM_LOG } from "./Listing.js"
 
@@ -62,7 +63,7 @@ export const lookAtPath = (
       ...above,
       exists: true,
       hasEntries: listing.files.length > 0,
-      ...(readable ? yield* columnsIn(driver, sampleOf(listing, dataFiles, folder !== undefined), write) : {}),
+      ...(readable ? yield* columnsOrFault(driver, sampleOf(listing, dataFiles, folder !== undefined), write) : {}),
       ...(write.mode === "overwrite" && write.safe ? yield* inputsAmongOthers(driver, listing, write) : {}),
     }
   })
@@ -95,6 +96,24 @@ const sampleOf = ({ root }: Listing, dataFiles: ReadonlyArray<string>, isLocal: 
   return [...all.slice(0, half), ...older]
 }
 
+const MOST_TRIED_ALONE = 8
+
+/** Where the files disagree already, rows that are like one of the newest make nothing worse. */
+const columnsOrFault = (driver: Driver, files: ReadonlyArray<string>, write: Write) =>
+  Effect.gen(function* () {
+    const together = yield* columnsIn(driver, files, write)
+    if (!together.unreadable) return together
+    const given = write.rows.fields.filter(({ name }) => !write.partitionBy.some((column) => sameName(column, name)))
+    for (const file of files.slice(0, MOST_TRIED_ALONE)) {
+      const { columns } = yield* columnsIn(driver, [file], write)
+      const isAlike = columns?.every(({ name, type }) =>
+        given.some((field) => sameName(field.name, name) && agree(field.type, type)),
+      )
+      if (isAlike && columns?.length === given.length) return { ...together, columns }
+    }
+    return together
+  })
+
 const CSV_LAYOUT = /^(sep|delimiter|quote|escape|encoding|charset|lineSep)$/i
 const JSON_LINES = 1000
 
@@ -123,7 +142,8 @@ const columnsIn = (
       .options(layout)
       .load(...paths)
       .limit(JSON_LINES).relation
-    const parse = { input: lines, format: ParseFormat.JSON, options: { mode: "FAILFAST" } }
+    // The lines of a file that is one indented value tell nothing, and a reader still takes it beside ours.
+    const parse = { input: lines, format: ParseFormat.JSON, options: { mode: "DROPMALFORMED" } }
     return columnsOf(yield* driver.schema(Relation.make({ case: "parse", value: parse })))
   }).pipe(
     Effect.map((columns) => ({ columns: columns?.length ? columns : undefined })),
