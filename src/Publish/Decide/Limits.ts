@@ -97,9 +97,6 @@ export const sailLimits = (
       harm: "Sail would put it into the partition of 0 or of empty text",
       remedy,
     }),
-    ...(format === "csv"
-      ? limitsOn(outputs, textLike("^\\z"), { harm: "Sail writes an empty string as it writes a null" })
-      : []),
     ...(format === "json" ? limitsOn(outputs, notFinite, { harm: "Sail would write null for it", remedy }) : []),
   ]
 }
