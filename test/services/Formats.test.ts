@@ -157,7 +157,7 @@ describe("PostgreSQL", () => {
   })
 })
 
-it("S3 keeps its old data through a failed overwrite, and its CSV is detected", async () => {
+it("S3 keeps its old data through a failed overwrite, keeps no staging folder, and its CSV is detected", async () => {
   const bucket = unique("b").replace("_", "-")
   const put = (key, body) => fetch(`http://127.0.0.1:${services.moto}/${bucket}${key}`, { method: "PUT", body })
   await put("")
@@ -169,6 +169,11 @@ it("S3 keeps its old data through a failed overwrite, and its CSV is detected", 
     yield* spark.table("in").selectExpr("string(raise_error(note)) AS note").createOrReplaceTempView("bad")
     expect((yield* Effect.flip(use(WriteCsv, { input_view: "bad", path: out }))).message).toContain("café")
     expect(yield* read(spark, { format: "csv", path: out })).toBe("1café")
+    yield* use(WriteCsv, { input_view: "in", path: out, mode: "append" })
+    const listing = yield* Effect.promise(async () =>
+      (await fetch(`http://127.0.0.1:${services.moto}/${bucket}`)).text(),
+    )
+    expect([listing.match(/<Key>out\/part/g).length, listing.includes("sparkwright")]).toEqual([2, false])
     expect((yield* Effect.flip(read(spark, { format: "parquet", path: `s3a://${bucket}/none` }))).reason).toBe(
       "NotFound",
     )

@@ -2,10 +2,11 @@ import * as path from "node:path"
 import { Effect } from "effect"
 import { expect, it } from "vitest"
 import { entriesOf } from "../../src/Disk/Folders.js"
+import { WriteStream } from "../../src/index.js"
 import { cli, SUCCESS, start, until } from "../support/cli.js"
 import { component, csvLines, folder, pipelineFile, ROOT, unique } from "../support/files.js"
 import { ALL, services, servicesFile, withConnectors } from "../support/services.js"
-import { connectString, rowsOf, serverOf } from "../support/spark.js"
+import { connectString, rowsOf, serverOf, use } from "../support/spark.js"
 
 const KAFKA = `127.0.0.1:${services.kafka}`
 const topicOptions = (topic, key) => ({ "kafka.bootstrap.servers": KAFKA, [key]: topic })
@@ -148,3 +149,16 @@ it("on someone else's server, the next run stops the query that a killed one lef
   expect((await second.done).code).toBe(143)
   expect(await isRunning("other")).toBe(false)
 })
+
+it("a message keeps a timestamp's microseconds", () =>
+  withConnectors(function* (spark) {
+    const [topic, root] = [unique("t"), folder({ "in/1.json": '{"at": "2025-01-01T00:00:00.123456Z"}' })]
+    yield* spark.conf.set("spark.sql.session.timeZone", "UTC")
+    yield* spark.readStream.schema("at timestamp").json(`${root}/in`).createOrReplaceTempView("v")
+    const to = { format: "kafka", options: topicOptions(topic, "topic"), checkpoint_location: `${root}/c` }
+    yield* Effect.scoped(use(WriteStream, { ...to, input_view: "v", trigger: "available_now" }))
+    const messages = spark.read.format("kafka").options(topicOptions(topic, "subscribe")).load()
+    expect(yield* messages.selectExpr("string(value) AS text").collect()).toEqual([
+      { text: '{"at":"2025-01-01T00:00:00.123456Z"}' },
+    ])
+  }))
