@@ -126,10 +126,10 @@ export const toSparkError = (
     )
   const whole = top?.message ?? failure.message
   const root = chain.length > 1 ? chain.at(-1) : undefined
-  const cause =
-    root && !brief(whole).includes(brief(root.message))
-      ? `\nCaused by ${root.errorTypeHierarchy[0]}: ${brief(root.message)}`
-      : ""
+  // Spark 3 sends no chain, but a failed task's causes are in the stack that its message quotes.
+  const quoted = top ? undefined : [...whole.matchAll(/^Caused by: ([\w.$]+): (.*?)(?=\n\tat |$(?![\r\n]))/gms)].at(-1)
+  const [type, text] = root ? [root.errorTypeHierarchy[0], root.message] : [quoted?.[1], quoted?.[2]]
+  const cause = text !== undefined && !brief(whole).includes(brief(text)) ? `\nCaused by ${type}: ${brief(text)}` : ""
   return new SparkError({
     reason: reasonOf(failure, ownClasses),
     message: redact(brief(whole) + cause),
