@@ -224,3 +224,20 @@ describe("from the environment", () => {
     ).toMatch(/PPF_SPARK__APP_NAM=a[\s\S]*Did you mean "app_name"/)
   })
 })
+
+it.each([
+  ['store: "001"', "007", "007"],
+  ['store: "a"', "1.10", "1.10"],
+  ["store: a, store: ${?NOT_SET}", "true", "true"],
+  ["", "007", "007"],
+  ["", "7", 7],
+  ["store: 1", "007", 7],
+  ['store: "a"', "null", null],
+])("--set beside { %s } takes %s for %j", (written, given, expected) => {
+  const params = (text, setting) =>
+    Effect.runSync(PipelineConfig.fromString(text, { env: {}, overrides: [setting] })).components[0].config.params
+  const direct = withComponent(`config.params { ${written.replace(/, .*/, "")} }`)
+  expect(params(direct, `components.c.config.params.store=${given}`)).toEqual({ store: expected })
+  const substituted = `${withComponent("config.params: ${params}")}\nparams { ${written} }`
+  expect(params(substituted, `params.store=${given}`)).toEqual({ store: expected })
+})

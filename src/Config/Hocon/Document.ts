@@ -5,7 +5,7 @@ import { InvalidConfigError, invalid, type Problem } from "../Problem.js"
 import { readSource, unixLines } from "../TextFile.js"
 import { makeContext } from "./Includes.js"
 import { LIMITS } from "./Limits.js"
-import { parseOverride, setAt } from "./Overrides.js"
+import { keepingText, layersAt, parseOverride, setAt } from "./Overrides.js"
 import { parseDocument, ROOT } from "./Parser.js"
 import { type Environment, resolve } from "./Resolver.js"
 import { define } from "./Syntax.js"
@@ -35,7 +35,8 @@ const read = (source: Source, { env = process.env, overrides = [], keepCr = fals
   const waiting = overrides.map((text, index) => {
     const { keys, node } = parseOverride(text, context)
     const slot = keys.length > 1 && keys[0]?.name === "components" ? `\0${index}` : undefined
-    define(tree, slot ? [{ name: slot, origin: node.origin }] : keys, node)
+    if (slot) define(tree, [{ name: slot, origin: node.origin }], node)
+    else define(tree, keys, keepingText(node, layersAt(tree, keys)))
     return { keys, slot }
   })
   let root = resolve(tree, env)

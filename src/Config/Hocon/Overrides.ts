@@ -4,7 +4,7 @@ import { Source } from "../Origin.js"
 import { invalid } from "../Problem.js"
 import { type Context, parseValue } from "./Parser.js"
 import { bareScalar, Scanner } from "./Scanner.js"
-import type { Key, Node } from "./Syntax.js"
+import type { Key, Node, ObjectNode } from "./Syntax.js"
 import { child, type Value } from "./Value.js"
 
 export interface Override {
@@ -31,6 +31,21 @@ export const parseOverride = (text: string, context: Context): Override => {
   return { keys, node: parseSetting(scanner.source, scanner.position, context) }
 }
 
+/** The definitions that a file has for a key. */
+export const layersAt = (tree: ObjectNode, keys: ReadonlyArray<Key>): ReadonlyArray<Node> =>
+  keys.reduce<ReadonlyArray<Node>>(
+    (layers, { name }) => layers.flatMap((layer) => (layer.kind === "object" && layer.fields.get(name)?.layers) || []),
+    [tree],
+  )
+
+/** A shell has taken the quotes away, so `007` is text in place of text, and also where nothing says that it is a number. */
+export const keepingText = <A extends Node | Value>(setting: A, replaced: ReadonlyArray<Node | Value>): A => {
+  if (setting.kind !== "number" && setting.kind !== "boolean") return setting
+  const last = replaced.findLast(({ kind }) => kind !== "substitution" && kind !== "null")
+  const isText = last ? last.kind === "string" || last.kind === "concatenation" : /^-?0\d/.test(setting.text)
+  return isText ? { ...setting, kind: "string" } : setting
+}
+
 const nameOf = (item: Value): string => {
   const name = child(item, "name")
   return name && "text" in name ? name.text : ""
@@ -39,7 +54,7 @@ const nameOf = (item: Value): string => {
 /** Sets a value inside a resolved one. An item of a list is chosen by its `name`, or by its position from 0. */
 export const setAt = (target: Value | undefined, [key, ...rest]: ReadonlyArray<Key>, value: Value): Value => {
   if (!key) {
-    if (target?.kind !== "object" || value.kind !== "object") return value
+    if (target?.kind !== "object" || value.kind !== "object") return keepingText(value, target ? [target] : [])
     return [...value.fields].reduce<Value>(
       (merged, [name, field]) => setAt(merged, [{ name, origin: field.keyOrigin }], field.value),
       target,
