@@ -3,6 +3,7 @@ import { type Effect, Predicate, Schema, type Scope } from "effect"
 import type { Source } from "../Config/Origin.js"
 import type * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import type { Connector } from "../Spark/Connectors.js"
+import type { SqlParams } from "../Spark/Driver.js"
 
 export type Resource = { readonly view: string } | { readonly table: string } | { readonly path: string }
 
@@ -25,7 +26,7 @@ export interface Traits {
   readonly format?: string | undefined
   readonly connectors?: ReadonlyArray<Connector>
   /** The statement that it runs, and the file that it is from. */
-  readonly sql?: { readonly text: string; readonly file?: Source | undefined }
+  readonly sql?: { readonly text: string; readonly file?: Source | undefined; readonly params?: SqlParams }
 }
 
 export interface Definition<Config, Input, R> {

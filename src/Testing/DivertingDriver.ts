@@ -42,13 +42,13 @@ export const divert = (
 
   const sql: Driver["sql"] = (text, params) =>
     Effect.gen(function* () {
-      const statement = SqlText.analyze(text)
+      const statement = SqlText.analyze(text, params)
       if (SqlText.changesData(statement))
         return yield* refused(`This is a SQL command, whose writes ${purpose} cannot divert.`)
       const unknown = statement.reads.find(({ parts }) => !standIns.isView(parts) && !standIns.forTable(parts))
       if (sealed && (unknown || statement.opaque))
         return yield* forbid(unknown ? showParts(unknown.parts) : "a table that IDENTIFIER names")
-      const rewritten = standIns.redirect(text)
+      const rewritten = standIns.redirect(text, params)
       if (statement.view) standIns.views.add(statement.view.toLowerCase())
       return yield* Effect.mapError(real.sql(rewritten.text, params), (error) =>
         amend(error, { sql: { text, offset: rewritten.originalOffset(error.sql?.offset ?? 0) } }),

@@ -5,7 +5,7 @@ import { BigInteger, Name, withDefault } from "../../Config/Fields.js"
 import { Source } from "../../Config/Origin.js"
 import type { InvalidConfigError } from "../../Config/Problem.js"
 import { readSource } from "../../Config/TextFile.js"
-import { showParts } from "../../Spark/Names.js"
+import type { SqlParams } from "../../Spark/Driver.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import * as Component from "../Component.js"
@@ -38,13 +38,12 @@ const Fields = Schema.Struct({
 
 const textOf = (config: typeof Fields.Type): string => config.sql ?? config.sql_file?.text ?? ""
 
-/** `parquet.`/data/x`` reads a path. */
-const resourceOf = ({ parts }: SqlText.Reference): Component.Resource =>
-  parts.length === 2 && /^(csv|json|parquet|orc|avro|text|delta|binaryfile)$/i.test(parts[0] ?? "")
-    ? { path: parts[1] ?? "" }
-    : { table: showParts(parts) }
+const statementOf = (config: typeof Fields.Type): SqlText.Statement => SqlText.analyze(textOf(config), config.params)
 
-export const readsOf = (sql: string): Array<Component.Resource> => SqlText.analyze(sql).reads.map(resourceOf)
+export const readsOf = (sql: string, params?: SqlParams): Array<Component.Resource> => {
+  const { reads, loads } = SqlText.analyze(sql, params)
+  return [...reads.map(SqlText.targetOf), ...(loads ? [loads] : [])]
+}
 
 export const SqlTransform = Component.make({
   name: "SqlTransform",
@@ -52,28 +51,24 @@ export const SqlTransform = Component.make({
     Schema.filter((config) => {
       if ((config.sql === undefined) === (config.sql_file === undefined)) return "it needs either sql or sql_file"
       if (textOf(config).trim() === "") return { path: ["sql_file"], message: "the file is empty" }
-      return (
-        config.output_view !== undefined ||
-        SqlText.analyze(textOf(config)).kind !== "query" ||
-        "a query needs an output_view"
-      )
+      return config.output_view !== undefined || statementOf(config).kind !== "query" || "a query needs an output_view"
     }),
   ),
-  reads: (config) => readsOf(textOf(config)),
+  reads: (config) => readsOf(textOf(config), config.params),
   writes: (config) => {
-    const { writes, view } = SqlText.analyze(textOf(config))
+    const { writes, view } = statementOf(config)
     return [
-      ...writes.map(resourceOf),
+      ...writes.map(SqlText.targetOf),
       ...[view, config.output_view].flatMap((name) => (name === undefined ? [] : [{ view: name }])),
     ]
   },
   traits: (config) => {
-    const { kind, opaque, view } = SqlText.analyze(textOf(config))
+    const { kind, opaque, view, redefines } = statementOf(config)
     const understood = kind === "query" || kind === "change" || view !== undefined
     return {
-      alone: opaque || !understood,
+      alone: opaque || redefines || !understood,
       changesSession: kind === "session",
-      sql: { text: textOf(config), file: config.sql_file },
+      sql: { text: textOf(config), file: config.sql_file, params: config.params },
     }
   },
   plannable: true,

@@ -94,7 +94,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
     Effect.gen(function* () {
       const own = whole.slice(from)
       if (SqlText.analyze(own).kind !== "query") return yield* refused("plan sends only queries.")
-      const { text, originalOffset } = standIns.redirect(own)
+      const { text, originalOffset } = standIns.redirect(own, params)
       const relation = yield* real.bind(text, params)
       const schema = yield* Effect.mapError(real.schema(relation), (error) =>
         amend(error, { sql: { text: whole, offset: from + originalOffset(error.sql?.offset ?? 0) } }),
@@ -124,7 +124,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
 
   const sql: Driver["sql"] = (text, params) =>
     Effect.gen(function* () {
-      const { kind, queryAt, view, writes } = SqlText.analyze(text)
+      const { kind, queryAt, view, writes } = SqlText.analyze(text, params)
       if (kind === "query") return (yield* query(text, 0, params)).relation
       const imitated = imitate(text)
       if (imitated) return yield* Effect.as(imitated, Relation.nothing())

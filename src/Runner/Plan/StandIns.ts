@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import type { StructType } from "../../Schema/DataType.js"
 import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
-import type { Driver, WriteTarget } from "../../Spark/Driver.js"
+import type { Driver, SqlParams, WriteTarget } from "../../Spark/Driver.js"
 import { partsOf, showParts } from "../../Spark/Names.js"
 import { canonical } from "../../Spark/Paths.js"
 import type { SparkError } from "../../Spark/SparkError.js"
@@ -77,7 +77,7 @@ export class StandIns {
         : this.forPath(location)
   }
 
-  redirect(sql: string): SqlText.Rewritten {
-    return SqlText.redirect(sql, (parts) => this.forTable(parts)?.view)
+  redirect(sql: string, params: SqlParams | undefined): SqlText.Rewritten {
+    return SqlText.redirect(sql, (parts) => this.forTable(parts)?.view, params)
   }
 }
