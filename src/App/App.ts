@@ -24,6 +24,7 @@ import * as Hooks from "./Hooks.js"
 import { assemble, type Loaded, load } from "./Load.js"
 import * as ResolveSecrets from "./ResolveSecrets.js"
 import { sailProblems } from "./SailGaps.js"
+import { variableProblems } from "./SqlVariables.js"
 
 export interface FileOptions extends LoadOptions, EngineOptions {
   /** Wins over the level of the `logging` block. */
@@ -45,9 +46,14 @@ const graphOf = (
   { pipeline, config: { spark } }: Loaded,
   options: RunOptions = {},
 ): Effect.Effect<Graph, InvalidConfigError> =>
-  Effect.tap(validGraph(pipeline, options), (graph) => {
-    const problems = spark.engine === "sail" && spark.connect_string === undefined ? sailProblems(graph) : []
-    return problems.length > 0 ? new InvalidConfigError({ problems }) : Effect.void
+  Effect.gen(function* () {
+    const graph = yield* validGraph(pipeline, options)
+    const hasOwnSession = Option.isSome(yield* Effect.serviceOption(SparkSession))
+    const problems = [
+      ...(spark.engine === "sail" && spark.connect_string === undefined ? sailProblems(graph) : []),
+      ...(hasOwnSession ? [] : variableProblems(graph, spark)),
+    ]
+    return problems.length > 0 ? yield* new InvalidConfigError({ problems }) : graph
   })
 
 /** Checks the config, the graph, the components and the contracts. It starts no engine and needs no secret. */

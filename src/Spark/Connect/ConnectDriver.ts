@@ -11,6 +11,7 @@ import * as Options from "../Options.js"
 import { isService } from "../Paths.js"
 import * as Relation from "../Relation.js"
 import { refused } from "../SparkError.js"
+import { expressionsIn, requireSet } from "../Sql/Variables.js"
 import * as SqlText from "../SqlText.js"
 import { type Connection, rpc } from "./Connection.js"
 import { execute } from "./Execute.js"
@@ -73,6 +74,18 @@ export const make = (
       ),
     )
 
+    const getConfig: Driver["getConfig"] = (key) =>
+      configure({ get: { keys: [key] } }).pipe(
+        // Only `get` knows the defaults, and only `getOption` takes an unknown key.
+        Effect.catchIf(
+          (error) => error.reason === "Execution",
+          () => configure({ getOption: { keys: [key] } }),
+        ),
+        Effect.map((response) => response.pairs[0]?.value),
+      )
+    const requireVariables = (relation: Proto.Relation) =>
+      Effect.suspend(() => Effect.forEach(expressionsIn(relation), (text) => requireSet({ info, getConfig }, text)))
+
     const probe = analyze({ schema: { plan: { root: Relation.sql("SELECT :probe", { probe: 1 }) } } })
     let dropsParameters = info.engine === "sail" || /^(3\.|4\.0)/.test(connection.version) ? false : undefined
     const bind: Driver["bind"] = (text, params) =>
@@ -81,6 +94,7 @@ export const make = (
           try: () => Relation.sql(text, params),
           catch: (cause) => refused((cause as Error).message, cause),
         })
+        yield* requireSet({ info, getConfig }, text)
         if (Object.keys(params ?? {}).length === 0) return bound
         dropsParameters ??= yield* Effect.catchIf(
           Effect.as(probe, false),
@@ -113,7 +127,10 @@ export const make = (
 
       rows: (relation) =>
         Stream.flatMap(
-          Effect.promise(() => import("./Arrow.js")),
+          Effect.zipRight(
+            requireVariables(relation),
+            Effect.promise(() => import("./Arrow.js")),
+          ),
           ({ decodeBatch }) =>
             execute(connection, { plan: { root: relation }, changesData: false }).pipe(
               Stream.mapEffect(({ arrowBatch }) =>
@@ -139,7 +156,12 @@ export const make = (
         ),
 
       createView: (input, name, replace) =>
-        Effect.asVoid(run({ createDataframeView: { input, name: viewName(name), replace } }, false)),
+        Effect.asVoid(
+          Effect.zipRight(
+            requireVariables(input),
+            run({ createDataframeView: { input, name: viewName(name), replace } }, false),
+          ),
+        ),
 
       setCached: (relation, keep) =>
         Effect.suspend(() => {
@@ -150,6 +172,7 @@ export const make = (
 
       write: ({ relation, target, mode, format, options, partitionBy, byPosition, inPlace }) =>
         Effect.gen(function* () {
+          yield* requireVariables(relation)
           const name = `sparkwright_rows_${++observations}`
           const metrics = [fn("count", 1).alias("rows").expression]
           const input =
@@ -199,13 +222,15 @@ export const make = (
           return rows_written === undefined ? {} : { rows_written }
         }),
 
-      startStream: (spec) => Streams.start(connection, spec),
+      startStream: (spec) => Effect.zipRight(requireVariables(spec.relation), Streams.start(connection, spec)),
 
       recover: () => Effect.succeed(false),
 
       snapshot: (relation) =>
         Effect.acquireRelease(
-          Effect.interruptible(run({ checkpointCommand: { relation, local: true, eager: true } }, false)).pipe(
+          requireVariables(relation).pipe(
+            Effect.zipRight(run({ checkpointCommand: { relation, local: true, eager: true } }, false)),
+            Effect.interruptible,
             Effect.map(
               (responses) =>
                 responses.find((response) => response.checkpointCommandResult)?.checkpointCommandResult?.relation,
@@ -234,15 +259,7 @@ export const make = (
           return Effect.forEach(steps, (step) => Effect.ignore(within(step, "30 seconds")), { discard: true })
         }),
 
-      getConfig: (key) =>
-        configure({ get: { keys: [key] } }).pipe(
-          // Only `get` knows the defaults, and only `getOption` takes an unknown key.
-          Effect.catchIf(
-            (error) => error.reason === "Execution",
-            () => configure({ getOption: { keys: [key] } }),
-          ),
-          Effect.map((response) => response.pairs[0]?.value),
-        ),
+      getConfig,
 
       setConfig: (settings) =>
         Effect.flatMap(
