@@ -153,7 +153,7 @@ export const runFile = (
     const auditFailure = Effect.forEach(prelude, (payload) =>
       Events.emit({
         ...payload,
-        run_id: options.runId ?? "",
+        run_id: options.runKey ?? options.runId ?? "",
         pipeline_name: name,
         environment,
         tags,

@@ -18,10 +18,19 @@ const EXIT_CODES: Readonly<Record<PipelineStatus, number>> = {
   cancelled: 1,
 }
 
-const resumeCommand = (file: string, overrides: ReadonlyArray<string>, runId: string): string =>
-  ["sparkwright", "run", file, ...overrides.flatMap((setting) => ["--set", setting]), "--resume", "--run-id", runId]
+const resumeCommand = (
+  file: string,
+  { overrides = [], only = [], runKey }: App.RunFileOptions,
+  runId: string,
+): string => {
+  const naming =
+    runKey === undefined
+      ? ["--resume", "--run-id", runId]
+      : [...only.flatMap((selector) => ["--only", selector]), "--run-key", runKey]
+  return ["sparkwright", "run", file, ...overrides.flatMap((setting) => ["--set", setting]), ...naming]
     .map(shellWord)
     .join(" ")
+}
 
 /** The result is taken from its event, which also comes when the run is interrupted. */
 export const runAndReport = (file: string, options: App.RunFileOptions, json: boolean): Effect.Effect<void, unknown> =>
@@ -36,9 +45,7 @@ export const runAndReport = (file: string, options: App.RunFileOptions, json: bo
       if (!result) return
       const refusedToResume = result.error?.type === "InvalidConfigError"
       if (result.status !== "success" && !refusedToResume)
-        writeStandardError(
-          redact(`To continue this run: ${resumeCommand(file, options.overrides ?? [], result.run_id)}\n`),
-        )
+        writeStandardError(redact(`To continue this run: ${resumeCommand(file, options, result.run_id)}\n`))
       if (json) yield* printJson(result)
       yield* exitWith(EXIT_CODES[result.status])
     })
@@ -48,6 +55,9 @@ export const runAndReport = (file: string, options: App.RunFileOptions, json: bo
       keepWarmSeconds: Flags.keepWarmSeconds(options.keepWarmSeconds),
     }
     yield* App.runFile(file, all).pipe(
+      Effect.tap((returned) => {
+        result ??= returned
+      }),
       Effect.provide(Layer.merge(remember, isInteractive() ? Progress.layer : Layer.empty)),
       Effect.ensuring(report),
     )
@@ -64,6 +74,7 @@ export const run = define(
       "sparkwright run pipeline.conf --set environment=prod --report run.html",
       "sparkwright run pipeline.conf --only +write_orders",
       "sparkwright run pipeline.conf --resume",
+      "sparkwright run pipeline.conf --run-key 2026-03-01T06:00",
     ],
   },
   {
@@ -75,6 +86,11 @@ export const run = define(
     only: Flags.repeated("--only SELECTOR", "Run only name, +name (with its upstream) or name+ (with its downstream)."),
     resume: Flags.flag("resume", "Continue the last run, or the one named by --run-id, and repeat no write."),
     runId: Flags.optional("--run-id ID", Options.text, "Name this run, or the one to resume."),
+    runKey: Flags.optional(
+      "--run-key KEY",
+      Options.text,
+      "Start the run of this key, resume it, or do nothing if it succeeded.",
+    ),
     resetBreakers: Flags.flag("reset-breakers", "Close the pipeline's circuit breakers first."),
     engine: Flags.engine,
     keepWarmSeconds: Flags.keepWarm,

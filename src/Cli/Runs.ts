@@ -20,10 +20,10 @@ export const runs = define(
       const pipeline = file === undefined ? undefined : (yield* PipelineConfig.fromFile(file, { overrides })).name
       const all = yield* RunState.runs(pipeline)
       if (json) return yield* printJson(all)
-      const rows = all.map(({ run_id, pipeline_name, status, started_at, finished_at }) => [
+      const rows = all.map(({ run_id, pipeline_name, status, started_at, finished_at, unreadable }) => [
         run_id,
         pipeline_name,
-        status,
+        unreadable === undefined ? status : "unreadable",
         started_at,
         finished_at ? duration(Date.parse(finished_at) - Date.parse(started_at)) : "",
       ])

@@ -13,7 +13,6 @@ import { breakerOf, runTask } from "./Task.js"
 import * as ViewScopes from "./ViewScopes.js"
 
 export interface Options {
-  readonly resume?: boolean | undefined
   readonly resetBreakers?: boolean | undefined
   readonly maxParallel?: number | undefined
   readonly failFast?: boolean | undefined
@@ -39,11 +38,11 @@ export const execute = (
   })
 
 /** Whether each component runs, is reused or is skipped. One that starts afresh is recorded as that. */
-const decideComponents = (run: RunContext, { resume, resetBreakers }: Options, selected: Situation["selected"]) =>
+const decideComponents = (run: RunContext, { resetBreakers }: Options, selected: Situation["selected"]) =>
   Effect.gen(function* () {
     const { graph, fingerprints } = run
     const decisions = yield* Either.mapLeft(
-      decide({ graph, fingerprints, history: resume ? run.history : undefined, selected }),
+      decide({ graph, fingerprints, history: run.isResumed ? run.history : undefined, selected }),
       (problems) => new InvalidConfigError({ problems }),
     )
     for (const node of graph) {

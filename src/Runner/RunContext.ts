@@ -17,7 +17,10 @@ export interface RunContext {
   readonly inputPaths: ReadonlyArray<string>
   /** What earlier tries of this run recorded. */
   readonly earlierRecords: ReadonlyArray<JournalRecord>
+  readonly isResumed: boolean
   readonly history: History
+  /** Whether nothing is left for a component to do. */
+  readonly isDone: (index: number) => boolean
   readonly fingerprints: ReadonlyArray<string>
   /** Writes to the journal, and to `history`. */
   readonly record: (record: JournalRecord) => Effect.Effect<void, JournalError>
@@ -42,7 +45,12 @@ export const make = ({ name, settings }: Any, graph: Graph, journal: OpenRun): R
     graph,
     inputPaths: pathsRead(graph),
     earlierRecords: journal.records,
+    isResumed: journal.records.length > 0,
     history,
+    isDone: (index) => {
+      const { step } = graph[index] as Node
+      return !step.component || history.get(step.name)?.success?.fingerprint === run.fingerprints[index]
+    },
     fingerprints: fingerprints(graph, journal.runId),
     record: (record) => Effect.map(journal.append(record), () => void note(history, record)),
     recordOrWarn: (record) => Effect.catchAll(run.record(record), (error) => Effect.logWarning(error.message)),

@@ -14,7 +14,7 @@ import type { Any, Pipeline } from "./Graph/Pipeline.js"
 import { select } from "./Graph/Selection.js"
 import { storedOf, targetsOf } from "./Graph/Step.js"
 import type * as Validate from "./Graph/Validate.js"
-import { FORMAT, type JournalError } from "./Journal/Journal.js"
+import { FORMAT, type JournalError, scopeOf, summaryOf } from "./Journal/Journal.js"
 import * as OpenRun from "./Journal/OpenRun.js"
 import { validGraph } from "./Preflight.js"
 import * as RunContext from "./RunContext.js"
@@ -52,11 +52,15 @@ export const runGraph = <R>(
     // A misspelt selector must not leave a journal behind.
     yield* selection(graph, options.only)
     const journal = yield* OpenRun.open(pipeline.name, options)
-    const only = options.only?.length
-      ? options.only
-      : journal.records.findLast((record) => record.type === "started")?.only
+    const earlier = journal.records.length > 0 ? scopeOf(journal.records) : []
+    const only = options.only?.length ? options.only : options.resume ? earlier : undefined
     const selected = yield* selection(graph, only)
+    // A component that an earlier try named may be gone.
+    const owed = earlier && new Set(earlier.flatMap((name) => [...Either.getOrElse(select(graph, [name]), () => [])]))
     const context = RunContext.make(pipeline, graph, journal)
+    const isCovered = !owed || graph.every(({ index }) => owed.has(index) || selected?.has(index) === false)
+    if (options.runKey !== undefined && isCovered && summaryOf(journal.records, false)?.status === "success")
+      return yield* succeededAlready(context)
     const work = Effect.withSpan(provide(Execution.execute(context, options, selected)), `pipeline ${pipeline.name}`, {
       attributes: { "sparkwright.pipeline": pipeline.name, "sparkwright.run_id": journal.runId },
       captureStackTrace: false,
@@ -66,7 +70,12 @@ export const runGraph = <R>(
         const startedAt = yield* Clock.currentTimeMillis
         yield* announce(context, options, only)
         const exit = yield* Effect.exit(restore(work))
-        return yield* conclude(context, exit, startedAt)
+        return yield* conclude(
+          context,
+          exit,
+          startedAt,
+          (index) => owed?.has(index) !== false && selected?.has(index) === false,
+        )
       }),
     ).pipe(Effect.annotateLogs({ pipeline: pipeline.name, run_id: journal.runId }))
   }).pipe(Effect.scoped)
@@ -76,25 +85,51 @@ const selection = (graph: Graph, only: ReadonlyArray<string> | undefined) =>
     ? Either.mapLeft(select(graph, only), (problems) => new InvalidConfigError({ problems }))
     : Either.right(undefined)
 
+/** No engine starts, and no hook hears of it. */
+const succeededAlready = ({ graph, runId, pipelineName }: RunContext.RunContext): Effect.Effect<PipelineResult> =>
+  Effect.as(Effect.logInfo(`The run ${runId} has succeeded already, so there is nothing to do.`), {
+    status: "success",
+    pipeline_name: pipelineName,
+    run_id: runId,
+    total_duration_ms: 0,
+    component_results: graph.map((node) => Execution.notRun(node, "skipped", "The run has succeeded already.")),
+  })
+
 /** Tells the journal and the hooks that the run has started. */
-const announce = (run: RunContext.RunContext, { prelude = [], resume }: RunOptions, only: RunOptions["only"]) =>
+const announce = (run: RunContext.RunContext, { prelude = [], runKey }: RunOptions, only: RunOptions["only"]) =>
   Effect.gen(function* () {
     const { graph, runId, pipelineName } = run
     const at = new Date().toISOString()
-    yield* run.record({ type: "started", format: FORMAT, run_id: runId, pipeline: pipelineName, at, only })
+    yield* run.record({
+      type: "started",
+      format: FORMAT,
+      run_id: runId,
+      pipeline: pipelineName,
+      at,
+      only,
+      isKeyed: runKey !== undefined || undefined,
+    })
     yield* Effect.forEach(prelude, run.emit)
     yield* run.emit({
       _tag: "PipelineStarted",
       version: run.settings.version,
       components: graph.map((node) => node.step.name),
-      resumed: resume === true,
+      resumed: run.isResumed,
       inputs: graph.flatMap(({ reads }) => storedOf(reads)).map(datasetOf),
       outputs: graph.flatMap(({ step }) => targetsOf(step)).map(datasetOf),
     })
   })
 
-/** Gives every component a result, however the work ended, and tells the journal and the hooks. */
-const conclude = (run: RunContext.RunContext, exit: Exit.Exit<void, unknown>, startedAt: number) =>
+/**
+ * Gives every component a result, however the work ended, and tells the journal and the hooks. `isLeftOut` tells of one
+ * that an earlier try set out to run, and that this one did not select.
+ */
+const conclude = (
+  run: RunContext.RunContext,
+  exit: Exit.Exit<void, unknown>,
+  startedAt: number,
+  isLeftOut: (index: number) => boolean,
+) =>
   Effect.gen(function* () {
     const cancelled = Exit.isFailure(exit) && Cause.isInterrupted(exit.cause)
     const error =
@@ -111,7 +146,16 @@ const conclude = (run: RunContext.RunContext, exit: Exit.Exit<void, unknown>, st
       component_results,
       ...(error ? { error } : {}),
     }
-    yield* run.recordOrWarn({ type: "finished", status: result.status, at: new Date().toISOString() })
+    const owed = run.graph.filter(({ index }) => result.status === "success" && isLeftOut(index) && !run.isDone(index))
+    if (owed.length > 0)
+      yield* Effect.logWarning(
+        `The run is not finished: ${owed.map(({ step }) => `"${step.name}"`).join(", ")} must still run.`,
+      )
+    yield* run.recordOrWarn({
+      type: "finished",
+      status: owed.length > 0 ? "partial_success" : result.status,
+      at: new Date().toISOString(),
+    })
     yield* run.emit({ _tag: "PipelineFinished", result })
     return result
   })

@@ -1,6 +1,7 @@
 /** The record of a run, from which it can be resumed. */
 import { Context, Data, Effect, Layer, type Scope } from "effect"
 import type { ComponentStatus, PipelineStatus } from "../../Events/Results.js"
+import { describe } from "../../Spark/ExactlyOnce.js"
 import type { Intent, WriteProgress } from "../../Spark/Ledger.js"
 
 export const FORMAT = 1
@@ -33,6 +34,8 @@ export type JournalRecord =
       readonly pipeline: string
       readonly at: string
       readonly only?: ReadonlyArray<string> | undefined
+      /** Whether its id is a run key, which must be remembered for good. */
+      readonly isKeyed?: boolean | undefined
     }
   | { readonly type: "session"; readonly id: string }
   | WriteRecord
@@ -61,11 +64,19 @@ export interface RunSummary {
   readonly finished_at?: string
   /** Until the run ends by itself. */
   readonly spark_session?: string | undefined
+  /** For an unfinished run, what it has appended to. A new run would add those rows again. */
+  readonly appended_to?: ReadonlyArray<string>
+  /** Why its journal cannot be read. It cannot be resumed, and its status may be out of date. */
+  readonly unreadable?: string
 }
 
 export interface Store {
-  /** Creates the journal if need be, and keeps other processes from it during the scope. */
-  readonly open: (pipeline: string, runId: string) => Effect.Effect<OpenJournal, JournalError, Scope.Scope>
+  /** Creates the journal if need be, and keeps other processes from it during the scope. With `waits` it waits for one. */
+  readonly open: (
+    pipeline: string,
+    runId: string,
+    waits?: boolean,
+  ) => Effect.Effect<OpenJournal, JournalError, Scope.Scope>
   /** Newest first. */
   readonly list: (pipeline?: string) => Effect.Effect<ReadonlyArray<RunSummary>, JournalError>
 }
@@ -84,13 +95,32 @@ export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean
     last?.type === "finished"
       ? { status: last.status, finished_at: last.at }
       : ({ status: isLive ? "running" : "interrupted", spark_session: abandonedSession(records) } as const)
-  return { run_id: started.run_id, pipeline_name: started.pipeline, started_at: started.at, ...end }
+  const appended_to = end.status === "success" ? [] : appendedTo(records)
+  return {
+    run_id: started.run_id,
+    pipeline_name: started.pipeline,
+    started_at: started.at,
+    ...end,
+    ...(appended_to.length > 0 ? { appended_to } : {}),
+  }
+}
+
+const appendedTo = (records: ReadonlyArray<JournalRecord>): Array<string> => {
+  const last = new Map(records.flatMap((record) => (record.type === "write" ? [[record.id, record]] : [])))
+  const appends = [...last.values()].filter(({ phase, mode }) => phase !== "undone" && mode === "append")
+  return [...new Set(appends.flatMap(({ target }) => (target ? describe(target) : [])))]
+}
+
+/** The selectors of all that a run has set out to do, or `undefined` for the whole pipeline. */
+export const scopeOf = (records: ReadonlyArray<JournalRecord>): ReadonlyArray<string> | undefined => {
+  const starts = records.filter((record) => record.type === "started")
+  return starts.every(({ only }) => only?.length) ? [...new Set(starts.flatMap(({ only = [] }) => only))] : undefined
 }
 
 export const newestFirst = (runs: ReadonlyArray<RunSummary>): Array<RunSummary> =>
   runs.toSorted((a, b) => a.started_at.localeCompare(b.started_at)).reverse()
 
-const forgetful: Store = {
+export const forgetful: Store = {
   open: () => Effect.succeed({ records: [], append: () => Effect.void }),
   list: () => Effect.succeed([]),
 }

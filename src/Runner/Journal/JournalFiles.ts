@@ -1,11 +1,19 @@
-/** Journals as JSON lines in the state folder: `runs/<pipeline>/<run id>.jsonl`. */
+/** Journals in the state folder: `runs/<pipeline>/<run id>.jsonl`. */
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Layer } from "effect"
-import { isHeld, tryLock } from "../../Disk/FileLock.js"
+import { isHeld, lock, tryLock } from "../../Disk/FileLock.js"
 import { entriesOf, fileNameFor, stateDir, stateFolder } from "../../Disk/Folders.js"
-import { redactValue } from "../../Secrets/Redaction.js"
-import { FORMAT, Journal, JournalError, type JournalRecord, newestFirst, type Store, summaryOf } from "./Journal.js"
+import {
+  Journal,
+  JournalError,
+  type JournalRecord,
+  newestFirst,
+  type RunSummary,
+  type Store,
+  summaryOf,
+} from "./Journal.js"
+import { lineOf, type Parsed, parse } from "./JournalLines.js"
 
 /** For each pipeline. An unfinished run is spared while it is recent, as someone may yet resume it. */
 const KEPT_RUNS = 100
@@ -18,26 +26,13 @@ const guarded = <A>(file: string, work: () => A): Effect.Effect<A, JournalError>
       new JournalError({ message: `Cannot use the journal ${file}: ${(cause as Error).message}`, cause }),
   })
 
-/** A last line without its line end was torn by a crash. Nothing acted on it, so it is dropped. */
-const read = (file: string): { readonly records: Array<JournalRecord>; readonly bytes: number } => {
-  const content = fs.existsSync(file) ? fs.readFileSync(file) : Buffer.alloc(0)
-  const bytes = content.lastIndexOf("\n") + 1
-  const records = content
-    .toString("utf8", 0, bytes)
-    .split("\n")
-    .slice(0, -1)
-    .map((line, index): JournalRecord => {
-      try {
-        return JSON.parse(line)
-      } catch {
-        throw new Error(`line ${index + 1} is damaged, so it is unknown what that run wrote`)
-      }
-    })
-  for (const record of records) {
-    if (record.type === "started" && record.format !== FORMAT)
-      throw new Error(`it has format ${record.format}, which needs a newer Sparkwright`)
+const read = (file: string): Parsed => {
+  try {
+    return parse(fs.readFileSync(file))
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException
+    return { records: [], bytes: 0, unreadable: code === "ENOENT" ? undefined : message }
   }
-  return { records, bytes }
 }
 
 const journalsIn = (folder: string): Array<string> =>
@@ -45,62 +40,95 @@ const journalsIn = (folder: string): Array<string> =>
     .filter((name) => name.endsWith(".jsonl"))
     .map((name) => path.join(folder, name))
 
-const prune = (folder: string): void => {
-  const files = journalsIn(folder)
-  if (files.length <= KEPT_RUNS) return
-  const aged = files
-    .map((file) => ({ file, age: Date.now() - fs.statSync(file).mtimeMs }))
-    .sort((a, b) => a.age - b.age)
-  for (const { file, age } of aged.slice(KEPT_RUNS)) {
-    const spared = age < UNFINISHED_DAYS * 86_400_000 && summaryOf(read(file).records, false)?.status !== "success"
-    if (!spared && !isHeld(file)) fs.rmSync(file, { force: true })
+const changedAt = (file: string): number => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0
+
+/** A run key may come again at any time, so its journal is put aside and never deleted. */
+const asideOf = (file: string): string => path.join(path.dirname(file), "keys", path.basename(file))
+
+const prune = (folder: string) =>
+  Effect.gen(function* () {
+    const files = journalsIn(folder)
+    if (files.length <= KEPT_RUNS) return
+    const aged = files.map((file) => ({ file, age: Date.now() - changedAt(file) })).sort((a, b) => a.age - b.age)
+    for (const { file, age } of aged.slice(KEPT_RUNS)) {
+      const { records, unreadable } = read(file)
+      if (age < UNFINISHED_DAYS * 86_400_000 && summaryOf(records, false)?.status !== "success") continue
+      const discard = Effect.try(() => {
+        if (!unreadable && !records.some((record) => record.type === "started" && record.isKeyed))
+          return fs.rmSync(file)
+        fs.mkdirSync(path.dirname(asideOf(file)), { recursive: true })
+        fs.renameSync(file, asideOf(file))
+      })
+      yield* Effect.ignore(Effect.scoped(Effect.whenEffect(discard, tryLock(file))))
+    }
+  })
+
+const claim = (file: string, runId: string, waits: boolean) =>
+  Effect.gen(function* () {
+    const message = `The run ${runId} is still running in another process.`
+    const taken = yield* Effect.mapError(
+      waits ? Effect.as(lock(file, Effect.logInfo(`${message} Waiting for it.`)), true) : tryLock(file),
+      ({ message }) => new JournalError({ message: `Cannot lock the journal ${file}: ${message}` }),
+    )
+    if (!taken) return yield* new JournalError({ message })
+  })
+
+/** What an append that failed has left is cut off before the next. */
+const appender = (descriptor: number, wholeBytes: number): ((record: JournalRecord) => void) => {
+  let [size, isTorn] = [wholeBytes, true]
+  return (record) => {
+    const line = Buffer.from(lineOf(record))
+    if (isTorn) fs.ftruncateSync(descriptor, size)
+    isTorn = true
+    fs.appendFileSync(descriptor, line)
+    if (record.type === "write") fs.fdatasyncSync(descriptor)
+    size += line.length
+    isTorn = false
+  }
+}
+
+const summaryIn = (file: string, pipeline: string | undefined): RunSummary | undefined => {
+  const { records, unreadable } = read(file)
+  const summary = summaryOf(records, records.at(-1)?.type !== "finished" && isHeld(file))
+  if (unreadable === undefined) return summary
+  return {
+    run_id: path.basename(file, ".jsonl"),
+    pipeline_name: pipeline ?? path.basename(path.dirname(file)),
+    started_at: new Date(changedAt(file)).toISOString(),
+    status: "interrupted",
+    ...summary,
+    unreadable: `${file}: ${unreadable}`,
   }
 }
 
 const store: Store = {
-  open: (pipeline, runId) =>
+  open: (pipeline, runId, waits = false) =>
     Effect.gen(function* () {
       const folder = yield* guarded(`folder ${stateDir()} (SPARKWRIGHT_STATE_DIR moves it)`, () =>
         stateFolder("runs", fileNameFor(pipeline)),
       )
       const file = path.join(folder, `${fileNameFor(runId)}.jsonl`)
-      const free = yield* Effect.mapError(
-        tryLock(file),
-        ({ message }) => new JournalError({ message: `Cannot lock the journal ${file}: ${message}` }),
-      )
-      if (!free) return yield* new JournalError({ message: `The run ${runId} is still running in another process.` })
-      const { records, bytes } = yield* guarded(file, () => read(file))
+      yield* claim(file, runId, waits)
+      yield* guarded(file, () => fs.existsSync(asideOf(file)) && fs.renameSync(asideOf(file), file))
+      const { records, bytes, unreadable } = read(file)
+      if (unreadable !== undefined)
+        return yield* new JournalError({ message: `Cannot use the journal ${file}: ${unreadable}` })
       const descriptor = yield* Effect.acquireRelease(
         guarded(file, () => fs.openSync(file, "a", 0o600)),
         (descriptor) => Effect.sync(() => fs.closeSync(descriptor)),
       )
-      yield* guarded(file, () => fs.ftruncateSync(descriptor, bytes))
-      yield* Effect.ignore(Effect.try(() => prune(folder)))
-      const append = (record: JournalRecord) =>
-        guarded(file, () => {
-          // Only a target can hold a credential. Its key and witness must stay as they are, to be found again.
-          fs.appendFileSync(
-            descriptor,
-            `${JSON.stringify(record.type === "write" ? { ...record, target: redactValue(record.target) } : record)}\n`,
-          )
-          if (record.type === "write") fs.fdatasyncSync(descriptor)
-        })
-      return { records, append }
+      yield* prune(folder)
+      const append = appender(descriptor, bytes)
+      return { records, append: (record) => guarded(file, () => append(record)) }
     }),
 
   list: (pipeline) =>
-    Effect.gen(function* () {
+    Effect.sync(() => {
       const root = path.join(stateDir(), "runs")
       const files = (pipeline === undefined ? entriesOf(root) : [fileNameFor(pipeline)]).flatMap((name) =>
         journalsIn(path.join(root, name)),
       )
-      const runs = yield* Effect.forEach(files, (file) =>
-        guarded(file, () => {
-          const { records } = read(file)
-          return summaryOf(records, records.at(-1)?.type !== "finished" && isHeld(file)) ?? []
-        }),
-      )
-      return newestFirst(runs.flat())
+      return newestFirst(files.flatMap((file) => summaryIn(file, pipeline) ?? []))
     }),
 }
 

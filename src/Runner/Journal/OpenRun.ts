@@ -2,13 +2,15 @@
 import { randomBytes } from "node:crypto"
 import { Effect, type Scope } from "effect"
 import { didYouMean } from "../../Config/NearMatch.js"
-import { Journal, JournalError, type OpenJournal } from "./Journal.js"
+import { forgetful, Journal, JournalError, type OpenJournal } from "./Journal.js"
 
 export interface Options {
   /** Names a new run, or with `resume` the one to continue. */
   readonly runId?: string | undefined
   /** Continues the pipeline's last run. It needs a `Journal` Layer. */
   readonly resume?: boolean | undefined
+  /** Starts the run of this key, resumes it if it is unfinished, and does nothing if it has succeeded. It needs a `Journal` Layer. */
+  readonly runKey?: string | undefined
 }
 
 const newRunId = (): string =>
@@ -30,6 +32,8 @@ const toResume = (pipeline: string, runId: string | undefined): Effect.Effect<st
         message: `There is no run ${runId === undefined ? "" : `"${runId}" `}of "${pipeline}" to resume. ${hint}`,
       })
     }
+    if (run.unreadable !== undefined)
+      return yield* new JournalError({ message: `Cannot resume the run ${run.run_id}. Its journal ${run.unreadable}.` })
     if (run.status === "success") {
       // An older run is never picked unasked: a later one has since made the appends that it lacks.
       const older = runId === undefined ? runs.find((other) => other.status !== "success") : undefined
@@ -44,8 +48,31 @@ export interface OpenRun extends OpenJournal {
   readonly runId: string
 }
 
-export const open = (pipeline: string, { runId, resume }: Options): Effect.Effect<OpenRun, JournalError, Scope.Scope> =>
+const warnOfAppends = (pipeline: string) =>
   Effect.gen(function* () {
+    const [last] = yield* (yield* Journal).list(pipeline)
+    if (!last?.appended_to || last.status === "running") return
+    yield* Effect.logWarning(
+      `The last run, ${last.run_id}, is unfinished and has appended to ${last.appended_to.join(", ")}. This new run may add those rows again, which --resume would not.`,
+    )
+  })
+
+const openByKey = (pipeline: string, key: string, { runId, resume }: Options) =>
+  Effect.gen(function* () {
+    const refuse = (message: string) => new JournalError({ message })
+    const store = yield* Journal
+    if (key.trim() === "") return yield* refuse("The run key is empty.")
+    if (runId !== undefined || resume)
+      return yield* refuse("--run-key names the run and resumes it by itself. Leave out --run-id and --resume.")
+    if (store === forgetful)
+      return yield* refuse("A run key needs a journal. Provide RunState.layerFile or layerMemory.")
+    return { ...(yield* store.open(pipeline, key, true)), runId: key }
+  })
+
+export const open = (pipeline: string, options: Options): Effect.Effect<OpenRun, JournalError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { runId, resume, runKey } = options
+    if (runKey !== undefined) return yield* openByKey(pipeline, runKey, options)
     if (runId?.trim() === "") return yield* new JournalError({ message: "The run id is empty." })
     const id = resume ? yield* toResume(pipeline, runId) : (runId ?? newRunId())
     const journal = yield* (yield* Journal).open(pipeline, id)
@@ -54,5 +81,6 @@ export const open = (pipeline: string, { runId, resume }: Options): Effect.Effec
         message: `There is a run "${id}" of "${pipeline}" already. Continue it with --resume, or choose another id.`,
       })
     }
+    if (!resume) yield* warnOfAppends(pipeline)
     return { ...journal, runId: id }
   })

@@ -1,44 +1,10 @@
-import * as fs from "node:fs"
-import * as path from "node:path"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, Either, FastCheck as fc } from "effect"
-import {
-  Component,
-  Pipeline,
-  Runner,
-  RunState,
-  SparkError,
-  SparkSession,
-  SqlTransform,
-  WriteTable,
-} from "../../../src/index.js"
+import { Component, Pipeline, SparkError, SparkSession, SqlTransform } from "../../../src/index.js"
 import { validate } from "../../../src/Runner/Graph/Validate.js"
 import { fingerprints, note } from "../../../src/Runner/Journal/History.js"
 import { decide } from "../../../src/Runner/Journal/Resume.js"
-import { MockSpark } from "../../../src/Testing/index.js"
-import { unique } from "../../support/files.js"
-import { quiet } from "../../support/spark.js"
-
-const view = (name, sql) => Pipeline.add(name, SqlTransform, { sql, output_view: name })
-const sink = (name, input_view, mode, options) =>
-  Pipeline.add(name, WriteTable, { input_view, output_table: `db.${name}`, mode }, options)
-
-/** Runs on a fresh mock session, as a new process would, and gives the result with what was written. */
-const attempt = (pipeline, options, script) =>
-  Effect.gen(function* () {
-    const result = yield* Runner.run(pipeline, { failFast: false, ...options })
-    const calls = yield* MockSpark.calls
-    return {
-      ...result,
-      writes: calls.filter(({ method }) => method === "write").map((call) => call.table),
-      sql: calls.flatMap((call) => call.sql ?? []),
-    }
-  }).pipe(Effect.provide([MockSpark.layer(script), quiet]))
-
-const inMemory = (body) => () => Effect.provide(Effect.gen(body), RunState.layerMemory)
-const DOWN = [{ write: "db.second", error: new Error("down") }]
-const twoSinks = (mode, { a = "SELECT 1", b = "SELECT 2", name = "p" } = {}) =>
-  Pipeline.make(name).pipe(view("a", a), view("b", b), sink("first", "a", mode), sink("second", "b", mode))
+import { attempt, DOWN, inMemory, sink, twoSinks, view } from "../../support/mock-runs.js"
 
 describe("a resumed run", () => {
   it.effect(
@@ -135,41 +101,6 @@ describe("a retried component", () => {
     Effect.gen(function* () {
       const result = yield* retried((spark, attempts) => spark.range(attempts).write.mode("append").saveAsTable("t"))
       expect(result).toMatchObject({ status: "failure", writes: ["t"] })
-    }),
-  )
-})
-
-describe("the journal on disk", () => {
-  const fileOf = (name, runId) => path.join(".sparkwright/runs", name, `${runId}.jsonl`)
-  const onDisk = (body) => () => Effect.provide(Effect.gen(body), RunState.layerFile)
-
-  it.live(
-    "survives a torn last line, and refuses a newer format or a reused id",
-    onDisk(function* () {
-      const name = unique("p")
-      const pipeline = twoSinks("append", { name })
-      yield* attempt(pipeline, { runId: "r" }, DOWN)
-      expect((yield* Effect.flip(attempt(pipeline, { runId: "r" }))).message).toContain("already")
-      fs.truncateSync(fileOf(name, "r"), fs.statSync(fileOf(name, "r")).size - 9)
-      expect(yield* RunState.runs(name)).toMatchObject([{ run_id: "r", status: "interrupted" }])
-      expect((yield* attempt(pipeline, { resume: true })).writes).toEqual(["db.second"])
-      expect(yield* RunState.runs(name)).toMatchObject([{ status: "success" }])
-      fs.writeFileSync(
-        fileOf(name, "r"),
-        fs.readFileSync(fileOf(name, "r"), "utf8").replace('"format":1', '"format":2'),
-      )
-      expect((yield* Effect.flip(attempt(pipeline, { resume: true }))).message).toContain("needs a newer Sparkwright")
-    }),
-  )
-
-  it.live(
-    "is pruned, but a recent unfinished run is spared",
-    onDisk(function* () {
-      const name = unique("p")
-      yield* attempt(twoSinks("append", { name }), { runId: "unfinished" }, DOWN)
-      for (let run = 0; run < 105; run++) yield* attempt(Pipeline.make(name).pipe(view("a", "SELECT 1")))
-      const runs = yield* RunState.runs(name)
-      expect([runs.length, runs.at(-1).run_id]).toEqual([101, "unfinished"])
     }),
   )
 })

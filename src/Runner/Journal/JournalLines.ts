@@ -1,0 +1,46 @@
+/** A journal as JSON lines: one record to a line, with no secret in it. */
+import { Either, Predicate } from "effect"
+import { redactValue } from "../../Secrets/Redaction.js"
+import { FORMAT, type JournalRecord } from "./Journal.js"
+
+export interface Parsed {
+  readonly records: Array<JournalRecord>
+  /** The length of its whole lines. What follows was torn by a crash, and nothing acted on it. */
+  readonly bytes: number
+  /** Why the records are not all that the run did. */
+  readonly unreadable: string | undefined
+}
+
+const isRecord = (value: unknown): value is JournalRecord =>
+  Predicate.isRecord(value) &&
+  typeof value.type === "string" &&
+  (value.type !== "started" || [value.run_id, value.pipeline, value.at].every(Predicate.isString))
+
+const START = '{"type":"'
+
+/** In format 1 a full disk could leave the start of one record before the next. Nothing acted on that either. */
+const recordIn = (line: string): JournalRecord | undefined => {
+  const at = Math.max(0, line.lastIndexOf(START))
+  const isTorn = START.startsWith(line.slice(0, Math.min(at, 2)))
+  const parsed = Either.getOrUndefined(Either.try(() => JSON.parse(line.slice(at))))
+  return isTorn && !line.slice(0, at).includes("\0") && isRecord(parsed) ? parsed : undefined
+}
+
+export const parse = (content: Buffer): Parsed => {
+  const bytes = content.lastIndexOf("\n") + 1
+  const lines = content.toString("utf8", 0, bytes).split("\n").slice(0, -1).map(recordIn)
+  const records = lines.filter((record) => record !== undefined)
+  const newer = records.find((record) => record.type === "started" && !(record.format <= FORMAT))
+  const unreadable =
+    newer?.type === "started"
+      ? `it has format ${newer.format}, which needs a newer Sparkwright`
+      : records.length < lines.length
+        ? `line ${lines.indexOf(undefined) + 1} is damaged, so it is unknown what that run wrote`
+        : undefined
+  return { records, bytes, unreadable }
+}
+
+export const lineOf = (record: JournalRecord): string => `${JSON.stringify(sealed(record))}\n`
+
+const sealed = (record: JournalRecord): JournalRecord =>
+  record.type === "write" ? { ...record, target: redactValue(record.target) } : record
