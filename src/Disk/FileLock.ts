@@ -9,7 +9,7 @@ import { createHash, randomBytes } from "node:crypto"
 import * as fs from "node:fs"
 import * as os from "node:os"
 import * as path from "node:path"
-import { Data, Effect, Schedule, type Scope } from "effect"
+import { Data, Effect, Schedule, Scope } from "effect"
 import { onRealTime } from "../RealTime.js"
 
 export class LockError extends Data.TaggedError("LockError")<{ readonly message: string }> {}
@@ -72,7 +72,7 @@ export const isHeld = (name: string, own?: string): boolean => {
   return held
 }
 
-const claim = (name: string): (() => void) | undefined => {
+const enter = (name: string): { readonly file: string; readonly release: () => void } => {
   const file = path.normalize(
     `${name}.lock-${place()}-${process.pid}-${birthOf(process.pid) ?? 0}-${randomBytes(4).toString("hex")}`,
   )
@@ -85,6 +85,11 @@ const claim = (name: string): (() => void) | undefined => {
     clearInterval(heartbeat)
     attempt(() => fs.rmSync(file))
   }
+  return { file, release }
+}
+
+const claim = (name: string): (() => void) | undefined => {
+  const { file, release } = enter(name)
   if (!isHeld(name, file)) return release
   release()
   return undefined
@@ -115,3 +120,35 @@ export const lock = (
     yield* waiting
     yield* Effect.repeat(tryLock(name), { until: (taken) => taken, schedule: poll(100) })
   }).pipe(onRealTime)
+
+const sharersOf = (name: string): string => `${name}.shared`
+
+/** Removes what dead holders of a lock that can be shared have left. */
+export const clearDead = (name: string): void => {
+  for (const each of [name, sharersOf(name)]) isHeld(each)
+}
+
+/** Holds a lock for the scope, either alone or beside others who share it. `waiting` runs if that takes more than a moment. */
+export const lockAs = (
+  kind: "alone" | "shared",
+  name: string,
+  waiting: Effect.Effect<void>,
+): Effect.Effect<void, LockError, Scope.Scope> => {
+  const share = Effect.acquireRelease(
+    Effect.try({
+      try: () => enter(sharersOf(name)),
+      catch: (cause) => new LockError({ message: (cause as Error).message }),
+    }),
+    ({ release }) => Effect.sync(release),
+  )
+  if (kind === "shared")
+    return Effect.flatMap(Effect.scope, (scope) =>
+      Effect.scoped(Effect.zipRight(lock(name, waiting), Scope.extend(Effect.asVoid(share), scope))),
+    )
+  const isFree = Effect.sync(() => !isHeld(sharersOf(name)))
+  const untilFree = Effect.repeat(isFree, { until: (free) => free, schedule: Schedule.spaced(100) })
+  return Effect.zipRight(
+    lock(name, waiting),
+    Effect.unlessEffect(Effect.zipRight(waiting, onRealTime(untilFree)), isFree),
+  )
+}

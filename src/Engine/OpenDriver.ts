@@ -14,6 +14,7 @@ import { escapeGlob } from "../Spark/Paths.js"
 import * as Session from "../Spark/Session.js"
 import { refused, type SparkError } from "../Spark/SparkError.js"
 import type { EngineOptions } from "../Spark/SparkSession.js"
+import { withStorage } from "../Storage/SessionStorage.js"
 import { engineError } from "./Executables.js"
 import { findJava } from "./FindJava.js"
 import { findSpark } from "./FindSpark.js"
@@ -183,14 +184,15 @@ export const open = (
       sharesFiles &&
       (engine === "sail" || isLocal(startup["spark.master"] ?? (yield* probe.getConfig("spark.master")) ?? ""))
     const driver = yield* ConnectDriver.make(reached.connection, { engine, sharesFiles, oneMachine, localCatalog })
-    if (engine === "spark") return publishing(driver)
+    const settings = config.spark_conf
+    if (engine === "spark") return withStorage({ ...publishing(driver), settings })
 
     const sail = Sail.adapt(driver)
-    if (!localCatalog) return publishing(sail)
+    if (!localCatalog) return withStorage({ ...publishing(sail), settings })
     const catalog = SailCatalog.make(
       sail,
       options.sandbox ? scratchOf(engineFolder("sail-sandbox")) : path.resolve("spark-warehouse/sail"),
     )
     yield* catalog.load
-    return Sail.withCatalog(sail, catalog)
+    return withStorage({ ...Sail.withCatalog(sail, catalog), settings }, catalog)
   })

@@ -5,7 +5,7 @@ import { DataFrame } from "../Spark/DataFrame.js"
 import type { Driver, Row, WriteTarget } from "../Spark/Driver.js"
 import { partsOf, quoteParts, quoteText } from "../Spark/Names.js"
 import { type Partition, partitionOf } from "../Spark/Partitions.js"
-import type { SparkError } from "../Spark/SparkError.js"
+import { refused, type SparkError } from "../Spark/SparkError.js"
 import type { HiveStorage } from "./Target.js"
 
 export const SESSION_CATALOG = "spark_catalog"
@@ -42,6 +42,8 @@ export interface Table {
   readonly hasBuckets: boolean
   readonly options: Readonly<Record<string, string>>
   readonly hive: HiveStorage | undefined
+  /** For a view: its query, and the catalog and namespace in which the names in that are looked up. */
+  readonly view: { readonly text: string; readonly namespace: ReadonlyArray<string> | undefined } | undefined
 }
 
 const unquoted = (name: string): string => /^`(.*)`$/s.exec(name)?.[1]?.replaceAll("``", "`") ?? name
@@ -67,7 +69,9 @@ export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Tab
         return end < 0 ? rest : rest.slice(0, end)
       }
       const details = new Map(section("# Detailed Table Information"))
+      const [text, namespace] = [details.get("View Text"), details.get("View Catalog and Namespace")]
       return {
+        view: text === undefined ? undefined : { text, namespace: namespace ? partsOf(namespace) : undefined },
         type: details.get("Type") ?? "",
         provider: details.get("Provider")?.toLowerCase() ?? "",
         location: details.get("Location"),
@@ -94,6 +98,40 @@ export const describeTable = (driver: Driver, quoted: string): Effect.Effect<Tab
     }),
     Effect.catchIf(
       (error) => error.reason === "NotFound",
+      () => Effect.succeed(undefined),
+    ),
+  )
+
+export interface Routine {
+  /** Its query or expression, if it is written in SQL. */
+  readonly body?: string
+  readonly namespace?: ReadonlyArray<string>
+  readonly isTemporary?: boolean
+}
+
+/** Gives `undefined` if there is no such function, and fails if Spark describes it in a way that we do not know. */
+export const describeFunction = (driver: Driver, quoted: string): Effect.Effect<Routine | undefined, SparkError> =>
+  query(driver, `DESCRIBE FUNCTION EXTENDED ${quoted}`).pipe(
+    Effect.tryMap({
+      try: (rows): Routine => {
+        const lines = rows.map((row) => String(Object.values(row)[0]))
+        const field = (name: string) =>
+          lines
+            .find((line) => line.startsWith(`${name}:`))
+            ?.slice(name.length + 1)
+            .trim()
+        if (/^(?!sqlFunction)./.test(field("Class") ?? "")) return {}
+        const facts: Record<string, string | undefined> = JSON.parse(field("Usage") ?? "")
+        const body = facts["sqlFunction.query"] ?? facts["sqlFunction.expression"]
+        if (body === undefined) throw new Error("It has no body.")
+        const length = Number(facts["catalogAndNamespace.numParts"])
+        const namespace = Array.from({ length }, (_, index) => facts[`catalogAndNamespace.part.${index}`] ?? "")
+        return { body, namespace, isTemporary: !field("Function")?.includes(".") }
+      },
+      catch: (cause) => refused(`Cannot tell what the function ${quoted} does.`, cause),
+    }),
+    Effect.catchIf(
+      ({ reason, errorClass = "" }) => reason === "NotFound" || errorClass.startsWith("UNRESOLVED_ROUTINE"),
       () => Effect.succeed(undefined),
     ),
   )

@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Scope } from "effect"
-import { isHeld, lock } from "../Disk/FileLock.js"
+import { clearDead, isHeld, lock } from "../Disk/FileLock.js"
 import { entriesOf } from "../Disk/Folders.js"
 import type { Driver, WriteMode, WriteResult } from "../Spark/Driver.js"
 import type { Entry } from "../Spark/Ledger.js"
@@ -77,14 +77,28 @@ const discard = (staging: string): Effect.Effect<void> =>
     () => Effect.logWarning(`Could not delete ${staging}. It is no longer needed.`),
   )
 
-export const repair = (location: string): Effect.Effect<void, SparkError> =>
+/** For the name of a staging folder, that of its target. */
+export const stagedFor = (name: string): string | undefined => /^\.(.+)\.sparkwright-[0-9a-f]{12}$/s.exec(name)?.[1]
+
+/** The lock by which a run holds a target between reading and writing it. It is beside the data, where every run finds it. */
+export const holdOf = (target: string): string => {
+  fs.mkdirSync(path.dirname(target), { recursive: true })
+  return `${stemOf(target)}.held`
+}
+
+/** Tells whether there may have been anything to mend. */
+export const repair = (location: string): Effect.Effect<boolean, SparkError> =>
   Effect.gen(function* () {
     // A path that cannot be examined has its error reported by the component that uses it.
     const found = yield* Effect.option(Effect.try(() => [realPath(location), stemOf(realPath(location))] as const))
-    if (found._tag === "None") return
+    if (found._tag === "None") return false
     const [target, stem] = found.value
-    // The lock check also clears the lock of a run that died just before or after it had a staging folder.
-    if (isHeld(stem) || stagingFolders(stem).length > 0) yield* exclusively(target, stem, Effect.void)
+    if (!entriesOf(path.dirname(stem)).some((name) => name.startsWith(path.basename(stem)))) return false
+    // The lock checks also clear the locks of a run that died just before or after it had a staging folder.
+    clearDead(`${stem}.held`)
+    const isUnfinished = isHeld(stem) || stagingFolders(stem).length > 0
+    if (isUnfinished) yield* exclusively(target, stem, Effect.void)
+    return isUnfinished
   })
 
 /** Spark's own write has the cached queries that read the folder computed again. */

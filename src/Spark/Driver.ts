@@ -5,6 +5,7 @@ import type { Relation } from "./Connect/spark_connect_pb.js"
 import type { Entry, WriteProgress } from "./Ledger.js"
 import type { LiteralValue } from "./Literal.js"
 import type { SparkError } from "./SparkError.js"
+import type { Storage } from "./Storage.js"
 import type { StreamingQuery, StreamSpec } from "./Streaming.js"
 
 /**
@@ -129,6 +130,10 @@ export interface Driver {
   readonly stopSession: (sessionId: string) => Effect.Effect<void>
   /** Whether a path has no real files behind it: on the mock, or in a plan that has yet to write it. */
   readonly isSimulated?: (path: string) => boolean
+  /** Absent where no real data is touched. */
+  readonly storage?: Storage | undefined
+  /** The settings that the session was opened with. */
+  readonly settings?: Readonly<Record<string, string>> | undefined
   readonly getConfig: (key: string) => Effect.Effect<string | undefined, SparkError>
   readonly setConfig: (settings: Readonly<Record<string, string>>) => Effect.Effect<void, SparkError>
 }

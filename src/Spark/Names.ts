@@ -7,6 +7,9 @@ export const partsOf = (name: string): Array<string> =>
     quoted === undefined ? (plain ?? "").trim() : quoted.replaceAll("``", "`"),
   )
 
+/** The one spelling of a view's name. */
+export const viewName = (name: string): string => partsOf(name).join(".").toLowerCase()
+
 export const quoteParts = (parts: ReadonlyArray<string>): string => parts.map(quote).join(".")
 
 /** A name that is safe to put into SQL, whatever it holds. */

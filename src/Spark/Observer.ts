@@ -1,5 +1,7 @@
 /** What Spark operations tell the code around them. The runner listens for each attempt of a component. */
 import { Context, Effect } from "effect"
+import type { SparkError } from "./SparkError.js"
+import type { Reading } from "./Storage.js"
 
 export interface Progress {
   readonly tasks: number
@@ -11,6 +13,8 @@ export interface Listener {
   /** An operation was interrupted, and the server did not say that it stopped the work. */
   readonly mayStillRun: Effect.Effect<void>
   readonly madeView: (name: string) => Effect.Effect<void>
+  /** Comes before a call that names data. That `isTaken` if its rows, or a view of them, outlast the call. */
+  readonly reads?: ((reading: Reading, isTaken: boolean) => Effect.Effect<void, SparkError>) | undefined
 }
 
 export class Observer extends Context.Reference<Observer>()("sparkwright/Observer", {

@@ -31,3 +31,22 @@ export const canonical = (location: string): string => localPath(location) ?? lo
 
 /** A literal path for a reader, which would take some of its characters for a pattern. */
 export const escapeGlob = (location: string): string => location.replace(/[\\*?[\]{}]/g, "\\$&")
+
+export const isPattern = (name: string): boolean => /[*?[{]/.test(name)
+
+const inRegExp = (sign: string, isInBraces: boolean): string => {
+  if (sign.startsWith("[")) return sign.length > 1 ? "." : "\\["
+  const meaning = { "*": ".*", "?": ".", "{": "(?:", "}": ")", ...(isInBraces ? { ",": "|" } : {}) }[sign]
+  return meaning ?? sign.replace(/[^\w\s]/g, (other) => `\\u${other.charCodeAt(0).toString(16).padStart(4, "0")}`)
+}
+
+/** Whether one part of a path may fit one part of a pattern. A class of characters is taken to fit any. */
+export const matches = (pattern: string, name: string): boolean => {
+  const signs = pattern.match(/\[[^\]]+\]|./gs) ?? []
+  try {
+    const source = signs.map((sign, at) => inRegExp(sign, signs.slice(0, at).includes("{")))
+    return pattern === name || new RegExp(`^${source.join("")}$`, "s").test(name)
+  } catch {
+    return true
+  }
+}

@@ -14,6 +14,8 @@ export interface Statement extends Reads, Pick<Command, "impact" | "targets" | "
    * command changes what later statements mean. A `metadata` one, such as SHOW, changes nothing that lasts.
    */
   readonly kind: "query" | "change" | "other" | "session" | "metadata"
+  /** Its first word, in lower case. */
+  readonly verb: string
   /** Whether running it twice leaves what running it once does, unless it reads what it writes. */
   readonly repeatable: boolean
   readonly writes: ReadonlyArray<Reference>
@@ -50,6 +52,7 @@ export const analyze = (sql: string, params?: SqlParams): Statement => {
   const tokens = tokenize(sql)
   const [first, opening] = [tokens[0]?.word ?? "", openingOf(tokens)]
   const leavesData = {
+    verb: first,
     writes: [],
     repeatable: true,
     impact: "keeps",
@@ -90,6 +93,7 @@ export const analyze = (sql: string, params?: SqlParams): Statement => {
   if (METADATA.has(first)) return { kind: "metadata", ...reads, ...leavesData }
   return {
     kind: isPlain ? "change" : "other",
+    verb: first,
     ...reads,
     ...command,
     opaque: reads.opaque || command.targets === undefined || tokens.some(({ word }) => word === "clone" && !isPlain),

@@ -5,7 +5,8 @@ import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { DataFrameReader } from "../Spark/DataFrameReader.js"
 import type { Driver, WriteRequest } from "../Spark/Driver.js"
-import { partsOf, showParts } from "../Spark/Names.js"
+import { describe } from "../Spark/ExactlyOnce.js"
+import { partsOf, quoteParts, showParts } from "../Spark/Names.js"
 import * as Relation from "../Spark/Relation.js"
 import { amend, refused, type SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
@@ -47,7 +48,12 @@ export const divert = (
         return yield* refused(`This is a SQL command, whose writes ${purpose} cannot divert.`)
       const unknown = statement.reads.find(({ parts }) => !standIns.isView(parts) && !standIns.forTable(parts))
       if (sealed && (unknown || statement.opaque))
-        return yield* forbid(unknown ? showParts(unknown.parts) : "a table that IDENTIFIER names")
+        return yield* forbid(unknown ? showParts(unknown.parts) : "data that cannot be told from its SQL")
+      const { loads, view = "" } = statement
+      const loaded = loads && "path" in loads ? standIns.forPath(loads.path) : undefined
+      if (loaded)
+        return yield* Effect.as(driver.createView(loaded.relation, quoteParts([view]), true), Relation.nothing())
+      if (loads && sealed) return yield* forbid(describe(loads))
       const rewritten = standIns.redirect(text, params)
       if (statement.view) standIns.views.add(statement.view.toLowerCase())
       return yield* Effect.mapError(real.sql(rewritten.text, params), (error) =>
@@ -78,6 +84,7 @@ export const divert = (
 
   const driver: Driver = {
     ...real,
+    storage: undefined,
     sql,
     write,
     rows: (relation) => Stream.unwrap(Effect.map(resolved(relation), real.rows)),
