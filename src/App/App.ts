@@ -183,5 +183,5 @@ export const planFile = (
   options: FileOptions = {},
 ): Effect.Effect<PlanResult, InvalidConfigError | SparkError> =>
   withFile(file, options, (loaded) =>
-    Effect.flatMap(graphOf(loaded), (graph) => onSpark(planGraph(loaded.pipeline.name, graph), loaded.spark, options)),
+    Effect.flatMap(graphOf(loaded), (graph) => onSpark(planGraph(loaded.pipeline, graph), loaded.spark, options)),
   )

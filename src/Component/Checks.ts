@@ -11,7 +11,7 @@ import * as SqlText from "../Spark/SqlText.js"
 import { Window } from "../Spark/Window.js"
 
 /** The column of a quarantined row that names the checks it failed. */
-const FAILED_CHECKS = "_failed_checks"
+export const FAILED_CHECKS = "_failed_checks"
 
 export const nameOf = (check: Check): string => {
   const subject =

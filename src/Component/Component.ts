@@ -20,6 +20,14 @@ export interface Traits {
   readonly changesSession?: boolean
   /** Its one write is all that it does. */
   readonly onlyWrites?: boolean
+  /** Spark keeps its view as text, and looks up the names in that at each use. */
+  readonly bindsLate?: boolean
+  /** The name that it reads as a table, even though a later component makes a view of that name. */
+  readonly prefersTable?: string
+  /** A condition in SQL that it applies. */
+  readonly filter?: string | undefined
+  /** The place that it gives the table which it writes. */
+  readonly location?: string | undefined
   readonly stream?:
     | { readonly role: "source" }
     | { readonly role: "sink"; readonly endless: boolean; readonly checkpoint: string | undefined }

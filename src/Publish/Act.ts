@@ -13,6 +13,7 @@ import * as CopyToPath from "./Strategies/CopyToPath.js"
 import * as Direct from "./Strategies/Direct.js"
 import * as Insert from "./Strategies/Insert.js"
 import * as LakehouseCommit from "./Strategies/LakehouseCommit.js"
+import { isInIceberg } from "./Strategies/Marks.js"
 import * as Merge from "./Strategies/Merge.js"
 import * as MoveFiles from "./Strategies/MoveFiles.js"
 import * as MoveTableFiles from "./Strategies/MoveTableFiles.js"
@@ -72,16 +73,17 @@ const requestFor = (rows: DataFrame, target: Target, write: Write, { mode, forma
  * Whether a write that was sent before, and got no answer, is in the target. If not it may be sent again. Fails where
  * neither the target nor the mode can tell.
  */
-export const hasArrived = (driver: Driver, target: Target, write: Write): Effect.Effect<boolean, SparkError> => {
-  const { entry, mode, safe } = write
-  if (entry.earlier?.phase !== "sent") return Effect.succeed(false)
-  if (target.kind === "database" && target.postgres?.canStage && safe)
-    return PostgresTransaction.isCommitted(driver, target.postgres, write)
-  const format = (target.exists && target.format) || write.wantedFormat
-  if (format === "iceberg")
-    return target.exists ? LakehouseCommit.isInIceberg(driver, target, entry.id) : Effect.succeed(false)
-  const knowsRepeats = format === "delta" && driver.info.engine === "spark"
-  return knowsRepeats || isRepeatable(mode)
-    ? Effect.succeed(false)
-    : outcomeUnknown(`The ${mode} write to ${target.shown}`)
-}
+export const hasArrived = (driver: Driver, target: Target, write: Write): Effect.Effect<boolean, SparkError> =>
+  Effect.gen(function* () {
+    const { entry, mode, safe } = write
+    if (entry.earlier?.phase !== "sent") return false
+    if (target.kind === "database" && target.postgres?.canStage && safe)
+      return yield* PostgresTransaction.isCommitted(driver, target.postgres, write)
+    const format = (target.exists && target.format) || write.wantedFormat
+    if (format === "iceberg" && target.exists && (yield* isInIceberg(driver, target, entry.id))) return true
+    // Older releases of Iceberg leave the mark off a merge.
+    const isMarked = format === "iceberg" ? mode !== "merge" : format === "delta" && driver.info.engine === "spark"
+    return isMarked || (isRepeatable(mode) && !entry.readsTarget)
+      ? false
+      : yield* outcomeUnknown(`The ${mode} write to ${target.shown}`)
+  })

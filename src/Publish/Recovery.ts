@@ -1,9 +1,12 @@
 /** Finishes or clears what a killed run left of a write, before the target is used again. */
+import * as fs from "node:fs"
+import * as path from "node:path"
 import { Effect, type Scope } from "effect"
 import type { WriteTarget } from "../Spark/Driver.js"
-import { describe } from "../Spark/ExactlyOnce.js"
+import { describe, digestOf } from "../Spark/ExactlyOnce.js"
 import type { WriteProgress } from "../Spark/Ledger.js"
 import type { SparkError } from "../Spark/SparkError.js"
+import { isFolder, onFiles, realPath } from "./Files.js"
 import * as LocalPath from "./LocalPath.js"
 import { addressOf } from "./Look/AtPath.js"
 import { inFull } from "./Look/Look.js"
@@ -39,10 +42,22 @@ export const recover = (
       if (yield* PendingWrite.read(target)) yield* conclude(publisher, target)
     }
     const witness = progress?.witness
-    return (
-      witness !== undefined && ("receipt" in witness ? PendingWrite.hasReceipt(witness.receipt) : isWitnessed(witness))
-    )
+    if (witness === undefined || "receipt" in witness)
+      return witness !== undefined && PendingWrite.hasReceipt(witness.receipt)
+    return yield* onFiles(describe(given), () => {
+      const file = "file" in witness ? witness.file : folder && withDigest(realPath(folder), witness.fileDigest)
+      return file !== undefined && isWitnessed({ file, inode: witness.inode })
+    })
   }).pipe(Effect.scoped)
+
+const withDigest = (file: string, digest: string): string | undefined => {
+  if (digestOf(file) === digest) return file
+  for (const name of isFolder(file) ? fs.readdirSync(file) : []) {
+    const found = withDigest(path.join(file, name), digest)
+    if (found !== undefined) return found
+  }
+  return undefined
+}
 
 const localFolder = (
   { driver, ownCatalog }: Publisher,

@@ -4,36 +4,35 @@ import { ComponentContext } from "../Component/ComponentContext.js"
 import { verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
 import * as Events from "../Events/Events.js"
 import { DataFrame } from "../Spark/DataFrame.js"
+import type { WriteSpec } from "../Spark/Driver.js"
 import { describe } from "../Spark/ExactlyOnce.js"
 import { Ledger, type WriteLedger } from "../Spark/Ledger.js"
+import { viewName } from "../Spark/Names.js"
 import { Observer } from "../Spark/Observer.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, type SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
-import { inputContracts, inspect } from "./DataQuality.js"
+import { distinct } from "./Data/Survey.js"
+import { type Inspection, inputContracts, inspect } from "./DataQuality.js"
 import * as Datasets from "./Datasets.js"
+import type { Task } from "./ExecutionContext.js"
 import * as Findings from "./Findings.js"
-import { viewName } from "./Graph/Accesses.js"
 import { type Node, parentsOf } from "./Graph/Graph.js"
 import { type Step, viewsOf } from "./Graph/Step.js"
-import { journalLedger } from "./JournalLedger.js"
-import type { RunContext } from "./RunContext.js"
-
-export interface Task {
-  readonly run: RunContext
-  readonly node: Node
-  /** Those of all its tries. */
-  readonly findings: Ref.Ref<Findings.Findings>
-  /** Lasts until the component's views have no reader left. */
-  readonly viewScope: Effect.Effect<Scope.Scope>
-}
+import { conclude, journalLedger } from "./JournalLedger.js"
+import { setAside } from "./Quarantine.js"
+import * as Trail from "./Trail.js"
 
 export const attempt = (task: Task): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function* () {
-    const quality = qualityOf(task)
+    const trail = yield* Trail.start(task)
+    if (task.node.step.policy.input_schema) yield* task.turn
     yield* verifyInputs(task)
-    const { wrote, written } = yield* runComponent(task, quality)
-    const views = yield* checkViews(task, quality, wrote)
+    const { wrote, written } = yield* runComponent(task, trail)
+    const views = yield* checkViews(task, trail, wrote)
+    const voids = yield* conclude(task, trail, views.length > 0)
+    const sources = distinct([...(yield* task.findings).sources, ...trail.declared, ...trail.taken])
+    yield* report(task, { _tag: "Concluded", sources, voids })
     yield* Datasets.announce(task.run, task.node, written, views)
   }).pipe(observed(task))
 
@@ -46,13 +45,16 @@ const session: Effect.Effect<Session, SparkError> = Effect.flatMap(Effect.servic
 
 const isChecked = ({ policy }: Step): boolean => policy.checks.length > 0 || policy.output_schema !== undefined
 
-/** Where the checks of one try send their results and their bad rows. */
-const qualityOf = (task: Task): Pick<Parameters<typeof inspect>[0], "report" | "quarantineLedger"> => ({
+/** Where the checks send their results and their bad rows. `slot` tells apart the results that one component checks. */
+const qualityOf = (
+  task: Task,
+  trail: Trail.Trail,
+  slot: string,
+): Pick<Inspection, "report" | "setAside" | "stagingPath"> => ({
+  stagingPath: task.run.settings.staging_path,
   report: (checks) => report(task, { _tag: "Checked", checks }),
-  quarantineLedger: {
-    ...journalLedger(task.run, task.node, "quarantine"),
-    wrote: (_, rows) => report(task, { _tag: "Quarantined", rows }),
-  },
+  setAside: (bad, results) =>
+    Effect.flatMap(setAside(task, trail, slot, bad, results), (rows) => report(task, { _tag: "Quarantined", rows })),
 })
 type Quality = ReturnType<typeof qualityOf>
 
@@ -65,9 +67,9 @@ const verifyInputs = ({ run, node }: Task) =>
   })
 
 /** Calls the component's own `run`. Gives whether it wrote, and what, as far as hooks have asked. */
-const runComponent = (task: Task, quality: Quality) =>
+const runComponent = (task: Task, trail: Trail.Trail) =>
   Effect.gen(function* () {
-    const { run, node } = task
+    const { node } = task
     const { step } = node
     const written: Array<Events.Dataset> = []
     // Of this try alone: the Promise of one that timed out may still go on writing.
@@ -77,9 +79,23 @@ const runComponent = (task: Task, quality: Quality) =>
     const own = step.component?.run(step.config)
     if (!Effect.isEffect(own))
       return yield* Effect.fail(new TypeError("run must return an Effect. For a Promise, use Effect.tryPromise."))
-    yield* Effect.provideService(Effect.scoped(own), Ledger, {
-      ...journalLedger(run, node, "write"),
-      gate: checkRows(task, quality, yield* Events.wanted, (dataset) => written.push(dataset)),
+    const [ledger, observer, wanted] = [journalLedger(task, trail), yield* Observer, yield* Events.wanted]
+    const slots = new WeakMap<WriteSpec, number>()
+    let count = 0
+    const followed = Effect.provideService(Effect.scoped(own), Observer, {
+      ...observer,
+      reads: Trail.follow(task, trail),
+    })
+    yield* Effect.provideService(followed, Ledger, {
+      ...ledger,
+      open: (intent, change) => {
+        if (change && "write" in change) slots.set(change.write, ++count)
+        return ledger.open(intent, change)
+      },
+      gate: (write) =>
+        checkRows(task, qualityOf(task, trail, `write ${slots.get(write)}`), wanted, (dataset) =>
+          written.push(dataset),
+        )(write).pipe(Effect.provideService(Observer, observer)),
       wrote: (_, rows) =>
         Effect.suspend(() => {
           const isFirstOfTry = !wrote
@@ -87,7 +103,7 @@ const runComponent = (task: Task, quality: Quality) =>
           return report(task, { _tag: "Wrote", rows, isFirstOfTry })
         }),
     })
-    yield* report(task, { _tag: "RunReturned" })
+    yield* report(task, { _tag: "RunReturned", sources: trail.taken })
     return { wrote, written }
   })
 
@@ -116,10 +132,10 @@ const checkRows =
       Effect.catchAll((error) => (error._tag === "SparkError" ? Effect.fail(error) : Effect.die(error))),
     )
 
-/** Checks the last view that the component made, and holds the rows of those that must be held. Gives all of them. */
-const checkViews = (task: Task, quality: Quality, wrote: boolean) =>
+/** Checks the last view that the component made, and keeps the rows of those that are to be cached. Gives all of them. */
+const checkViews = (task: Task, trail: Trail.Trail, wrote: boolean) =>
   Effect.gen(function* () {
-    const { step, pinned } = task.node
+    const { step } = task.node
     const { views: made } = yield* task.findings
     const declared = viewsOf(step.writes)
     const views = declared.length > 0 ? declared : made
@@ -128,17 +144,17 @@ const checkViews = (task: Task, quality: Quality, wrote: boolean) =>
       return yield* refused("Its checks and output schema have nothing to apply to: it made no view and wrote no rows.")
     const unchecked = { ...step, policy: { ...step.policy, checks: [], output_schema: undefined } }
     for (const view of views)
-      if (view === checked || step.policy.cache || pinned)
-        yield* holdView(task, quality, view, view === checked ? step : unchecked)
+      if (view === checked || step.policy.cache)
+        yield* holdView(task, qualityOf(task, trail, "view"), view, view === checked ? step : unchecked)
     return views
   })
 
-const holdView = ({ node, viewScope }: Task, quality: Quality, view: string, step: Step) =>
+const holdView = ({ viewScope }: Task, quality: Quality, view: string, step: Step) =>
   Effect.gen(function* () {
     const { cache, checks } = step.policy
     const [frame, scope] = [(yield* session).table(view), yield* viewScope]
     // Sail takes a request to cache, and does nothing.
-    const pin = node.pinned || (cache && frame.driver.info.engine === "sail")
+    const pin = cache && frame.driver.info.engine === "sail"
     if (cache && !pin && checks.length === 0) yield* Scope.extend(cacheRows(frame), scope)
     const good = yield* Scope.extend(inspect({ ...quality, step, frame, view, subject: `view "${view}"`, pin }), scope)
     if (good !== frame) yield* good.createOrReplaceTempView(view)

@@ -3,20 +3,13 @@ import { Effect, type Scope } from "effect"
 import * as Checks from "../Component/Checks.js"
 import { shareOf, type Verification, verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
 import { DataCheckError, type SchemaContractError } from "../Component/Errors.js"
-import type { Quarantine } from "../Config/CheckConfig.js"
 import type { CheckResult } from "../Events/Results.js"
-import { PLAIN } from "../Publish/Staging.js"
-import { columnList } from "../Schema/DataType.js"
 import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { DataFrame } from "../Spark/DataFrame.js"
-import type { WriteTarget } from "../Spark/Driver.js"
-import { describe, digestOf, writeOnce } from "../Spark/ExactlyOnce.js"
-import { Ledger, type WriteLedger } from "../Spark/Ledger.js"
-import { partsOf, showParts } from "../Spark/Names.js"
 import type { Session } from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { Node } from "./Graph/Graph.js"
-import { isSingle, quarantineOf, type Step } from "./Graph/Step.js"
+import { isSingle, type Step } from "./Graph/Step.js"
 
 export type Rejection = SchemaContractError | DataCheckError | SparkError
 
@@ -59,7 +52,8 @@ export interface Inspection {
   readonly subject: string
   /** Keep the rows even if nothing checks them. */
   readonly pin: boolean
-  readonly quarantineLedger: WriteLedger
+  readonly stagingPath: string | undefined
+  readonly setAside: (bad: DataFrame, results: ReadonlyArray<CheckResult>) => Effect.Effect<void, SparkError>
   readonly report: (checks: ReadonlyArray<CheckResult>) => Effect.Effect<void>
 }
 
@@ -70,7 +64,8 @@ export const inspect = ({
   view,
   subject,
   pin,
-  quarantineLedger,
+  stagingPath,
+  setAside,
   report,
 }: Inspection): Effect.Effect<DataFrame, Rejection, Scope.Scope> =>
   Effect.gen(function* () {
@@ -81,12 +76,10 @@ export const inspect = ({
     // Resolved first, so that a misspelt column is found before the rows are computed.
     if (checks.length > 0) yield* (yield* Checks.prepare(frame, view, checks)).counts.schema
     const kept =
-      pin || checks.length > 0
-        ? new DataFrame(driver, yield* driver.snapshot(frame.relation, quarantineLedger.stagingPath))
-        : frame
+      pin || checks.length > 0 ? new DataFrame(driver, yield* driver.snapshot(frame.relation, stagingPath)) : frame
 
     let good = kept
-    let setAside: Effect.Effect<unknown, SparkError> = Effect.void
+    let quarantined: Effect.Effect<unknown, SparkError> = Effect.void
     if (checks.length > 0) {
       const prepared = yield* Checks.prepare(kept, view, checks)
       const results = yield* Checks.evaluate(prepared, checks)
@@ -104,60 +97,14 @@ export const inspect = ({
           )
 
       const quarantining = checks.filter((_, index) => results[index]?.status === "quarantined")
-      const target = quarantineOf(step)
       // An overwrite with no rows still clears those of the last run.
-      if (quarantine && target && (quarantining.length > 0 || quarantine.mode === "overwrite")) {
+      if (quarantine && (quarantining.length > 0 || quarantine.mode === "overwrite")) {
         const split = prepared.split(quarantining)
-        setAside = Effect.provideService(
-          toQuarantine(split.bad, quarantine, target, digestOf(results)),
-          Ledger,
-          quarantineLedger,
-        )
+        quarantined = setAside(split.bad, results)
         good = split.good
       }
     }
     if (contract) yield* verifyNoNulls({ ...contract, frame: good }, notNull)
-    yield* setAside
+    yield* quarantined
     return good
   })
-
-/** It is there for rows that are not as expected, so by default those that it cannot take go beside it, unchanged. */
-const toQuarantine = (
-  bad: DataFrame,
-  { mode, format, on_schema_change }: Quarantine,
-  target: WriteTarget,
-  identity: string,
-) => {
-  const options = format?.toLowerCase() === "csv" ? { header: "true" } : {}
-  const write = {
-    ...PLAIN,
-    relation: bad.relation,
-    mode,
-    format,
-    options,
-    safe: true,
-    onSchemaChange: on_schema_change ?? "evolve",
-  }
-  const to = (target: WriteTarget) => writeOnce(bad.driver, { ...write, target }, identity)
-  return Effect.catchIf(
-    to(target),
-    ({ reason }) => reason === "Invalid" && on_schema_change === undefined && mode === "append",
-    (refusal) =>
-      Effect.gen(function* () {
-        const suffix = `_${digestOf(columnList(yield* bad.schema)).slice(0, 8)}`
-        const beside =
-          "path" in target
-            ? { path: target.path.replace(/\/*$/, suffix) }
-            : {
-                table: showParts(
-                  partsOf(target.table).map((part, index, all) => (index === all.length - 1 ? part + suffix : part)),
-                ),
-              }
-        const result = yield* to(beside)
-        yield* Effect.logWarning(
-          `The bad rows are in ${describe(beside)}, since the quarantine cannot take them. ${refusal.message.split("\n")[0]}`,
-        )
-        return result
-      }),
-  )
-}

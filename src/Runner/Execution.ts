@@ -1,15 +1,29 @@
-/** The part of a run that needs Spark: mends what killed runs left, decides what each component does, and does it. */
-import { Effect, Either, Option } from "effect"
+/** The part of a run that needs Spark: finds out what its names stand for, decides what each component does, and does it. */
+import { Effect, Either, Option, type Scope } from "effect"
 import { InvalidConfigError } from "../Config/Problem.js"
 import type { ComponentResult } from "../Events/Results.js"
+import type { Driver } from "../Spark/Driver.js"
 import { SparkSession } from "../Spark/SparkSession.js"
+import { commandOf, hasSeveralWrites } from "./Data/Declared.js"
+import * as HeldViews from "./Data/HeldViews.js"
+import * as Order from "./Data/Order.js"
+import * as Provenance from "./Data/Provenance.js"
+import * as RunData from "./Data/RunData.js"
+import type { ExecutionContext } from "./ExecutionContext.js"
 import type { Node } from "./Graph/Graph.js"
-import { pastOf } from "./Journal/History.js"
-import { type Decision, decide, type Situation } from "./Journal/Resume.js"
+import type { Any } from "./Graph/Pipeline.js"
+import { viewsNeeded } from "./Graph/Selection.js"
+import { isOpaque, statementsOf } from "./Graph/Step.js"
+import { appliedBy, appliedIn, fillIn, pastOf } from "./Journal/History.js"
+import { type Decision, decide, renamesIn } from "./Journal/Resume.js"
+import { settingsOf } from "./Journal/Settings.js"
+import { destroys } from "./Journal/Writes.js"
+import * as LaterViews from "./LaterViews.js"
 import { recover } from "./Recovery.js"
 import type { RunContext } from "./RunContext.js"
 import { schedule } from "./Scheduler.js"
 import { breakerOf, runTask } from "./Task.js"
+import * as UnstagedWrites from "./UnstagedWrites.js"
 import * as ViewScopes from "./ViewScopes.js"
 
 export interface Options {
@@ -20,44 +34,145 @@ export interface Options {
 
 const MAX_PARALLEL = 4
 
+/** `names` are those of the selected components. `settled` hears of the run in the order that it then has. */
 export const execute = (
-  run: RunContext,
+  pipeline: Any,
+  printed: RunContext,
   options: Options,
-  selected: Situation["selected"],
+  names: ReadonlySet<string> | undefined,
+  settled: (run: RunContext) => void,
 ): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function* () {
-    const spark = yield* Effect.serviceOption(SparkSession)
-    if (Option.isSome(spark)) {
-      yield* recover(spark.value.driver, run)
-      yield* run.record({ type: "session", id: spark.value.driver.info.sessionId })
-    }
-    const decisions = yield* decideComponents(run, options, selected)
-    yield* runComponents(run, decisions, options)
-    if (run.graph.some((node) => run.resultOf(node)?.status === "failed"))
+    const spark = Option.getOrUndefined(yield* Effect.serviceOption(SparkSession))
+    const driver = spark?.driver
+    const graph = spark
+      ? yield* LaterViews.settle(pipeline, printed.graph, options, LaterViews.tablesOf(spark))
+      : printed.graph
+    const run = graph === printed.graph ? printed : printed.reordered(graph)
+    settled(run)
+    const selected = names && new Set(graph.flatMap(({ step, index }) => (names.has(step.name) ? index : [])))
+    const needed = selected && !run.isResumed ? viewsNeeded(graph, selected, () => true) : undefined
+
+    yield* Effect.forEach(renamesIn(run), run.record)
+    const data = yield* RunData.open(driver, graph, {
+      pipelineName: run.pipelineName,
+      isStreaming: run.settings.mode === "streaming",
+      history: run.history,
+      mayRun: ({ index }) => !needed || needed.has(index) || selected?.has(index) === true,
+      recover: driver ? recover(driver, run) : Effect.void,
+    })
+    if (driver) yield* recordSession(run, driver)
+    if (spark?.driver.storage) yield* LaterViews.warnOfHiddenTables(graph, LaterViews.tablesOf(spark))
+    const provenance = Provenance.make(data.resolver, data.survey, run.isResumed || hasSeveralWrites(graph))
+    const decisions = yield* decideComponents(run, data, provenance, selected)
+    for (const node of options.resetBreakers ? graph : [])
+      yield* Effect.flatMap(breakerOf(run, node), (breaker) => breaker?.reset ?? Effect.void)
+    yield* runComponents(run, { ...data, driver, provenance }, decisions, options)
+    if (graph.some((node) => run.resultOf(node)?.status === "failed"))
       yield* Effect.annotateCurrentSpan("otel.status_code", "ERROR")
+  }).pipe(Effect.scoped)
+
+const recordSession = (run: RunContext, driver: Driver) =>
+  Effect.gen(function* () {
+    const { sessionId: id } = driver.info
+    // In the same session, what an earlier try has SET is no change of the user's.
+    const isAsItWasLeft =
+      run.graph.some(({ step }) => step.traits.changesSession) &&
+      run.earlierRecords.some((record) => record.type === "session" && record.id === id)
+    yield* run.record({
+      type: "session",
+      id,
+      settings: isAsItWasLeft ? run.history.settings : yield* settingsOf(driver, run.runId),
+    })
   })
 
-/** Whether each component runs, is reused or is skipped. One that starts afresh is recorded as that. */
-const decideComponents = (run: RunContext, { resetBreakers }: Options, selected: Situation["selected"]) =>
+/** Whether each component runs, is reused or is skipped. */
+const decideComponents = (
+  run: RunContext,
+  { survey }: RunData.RunData,
+  provenance: Provenance.Provenance,
+  selected: ReadonlySet<number> | undefined,
+) =>
   Effect.gen(function* () {
-    const { graph, fingerprints } = run
-    const decisions = yield* Either.mapLeft(
-      decide({ graph, fingerprints, history: run.isResumed ? run.history : undefined, selected }),
+    const { graph, fingerprints, history, isResumed } = run
+    const { expected } = survey
+    const stamps = new Map<string, string | undefined>()
+    for (const { step, index } of isResumed ? graph : []) {
+      const { sources = [], targets = [] } = expected[index] ?? {}
+      fillIn(history, step.name, { sources, places: targets.map(({ id, shown, keys }) => ({ id, shown, keys })) })
+      const read = [pastOf(history, step.name).success, ...appliedBy(history, step.name)].flatMap(
+        (work) => work?.sources ?? [],
+      )
+      for (const { id } of read)
+        if (survey.places.has(id) && !stamps.has(id)) stamps.set(id, yield* provenance.stampOf(id))
+    }
+    return yield* Either.mapLeft(
+      decide({ graph, fingerprints, history, selected, expected, stamps, settings: history.settings }, isResumed),
       (problems) => new InvalidConfigError({ problems }),
     )
-    for (const node of graph) {
-      const decision = decisions[node.index]
-      if (decision?.action === "run" && decision.afresh) yield* run.record({ type: "redo", component: node.step.name })
-      if (resetBreakers) yield* Effect.flatMap(breakerOf(run, node), (breaker) => breaker?.reset ?? Effect.void)
-    }
-    return decisions
   })
 
-const runComponents = (run: RunContext, decisions: ReadonlyArray<Decision>, options: Options) =>
+const contextOf = (
+  run: RunContext,
+  data: Pick<ExecutionContext, keyof RunData.RunData | "driver" | "provenance">,
+  decisions: ReadonlyArray<Decision>,
+  scopeOf: (node: Node) => Effect.Effect<Scope.Scope>,
+): ExecutionContext => {
+  const runs = ({ index }: Node) => decisions[index]?.action === "run"
+  const touched = run.graph.map((): ReturnType<ExecutionContext["touchedBy"]> => ({ reads: [], writes: [] }))
+  const outdated = run.graph.flatMap(({ step, index }) => {
+    const decision = decisions[index]
+    const why = decision?.action === "run" ? decision.outdated : undefined
+    return why === undefined ? [] : appliedBy(run.history, step.name).map(({ id }) => [id, why] as const)
+  })
+  return {
+    ...data,
+    runs,
+    isReused: ({ index }) => decisions[index]?.action === "reuse",
+    heldViews: HeldViews.make(data.resolver, run.graph, {
+      driver: data.driver as Driver,
+      stagingPath: run.settings.staging_path,
+      runs,
+      scopeOf,
+    }),
+    inherited: new Set(appliedIn(run.history).map(({ id }) => id)),
+    outdated: new Map(outdated),
+    retried: new Set(),
+    touchedBy: ({ index }) => touched[index] ?? { reads: [], writes: [] },
+  }
+}
+
+/** SQL whose reads or targets are not all known may need anything before it. One that removes rows, whatever declares nothing. */
+const mayNeed = ({ step }: Node, earlier: Node): boolean => {
+  const command = commandOf(step)
+  return (
+    (isOpaque(step) && statementsOf(step)[0]?.kind !== "session") ||
+    (command !== undefined &&
+      command.impact !== "keeps" &&
+      (command.kind === "other" || (destroys(command) && !earlier.step.declares)))
+  )
+}
+
+const runComponents = (
+  run: RunContext,
+  data: Parameters<typeof contextOf>[1],
+  decisions: ReadonlyArray<Decision>,
+  options: Options,
+) =>
   Effect.gen(function* () {
     const viewScopes = yield* ViewScopes.make(run.graph)
-    const finish: RunContext["finish"] = (node, result, views) =>
-      Effect.zipRight(run.finish(node, result, views), viewScopes.ended(node))
+    const execution = contextOf(run, data, decisions, viewScopes.of)
+    const writes = yield* Effect.forEach(run.graph, () => UnstagedWrites.make)
+    const waitsForUndeclared = run.settings.mode !== "streaming"
+    const finish: RunContext["finish"] = (node, result, findings) =>
+      Effect.gen(function* () {
+        yield* run.finish(node, result, findings)
+        if (findings && result.status === "success") {
+          execution.provenance.made(node, run.viewsOf(node.index), findings.sources)
+          execution.heldViews.made(node, run.viewsOf(node.index))
+        }
+        yield* Effect.zipRight(viewScopes.ended(node), execution.locks.ended(node))
+      })
     const decisionOf = (node: Node) => decisions[node.index] as Decision
     const passOver = (node: Node) => finish(node, passedOver(run, node, decisionOf(node)))
     let whyCancelled = "The run was interrupted."
@@ -65,25 +180,36 @@ const runComponents = (run: RunContext, decisions: ReadonlyArray<Decision>, opti
     yield* schedule(run.graph, {
       maxParallel: options.maxParallel ?? run.settings.max_parallel ?? MAX_PARALLEL,
       failFast: options.failFast ?? true,
-      takesSlot: (node) => decisionOf(node).action === "run" && node.step.traits.stream?.role !== "sink",
+      takesSlot: (node) => execution.runs(node) && node.step.traits.stream?.role !== "sink",
+      moreEdges: Order.make(data.resolver, run.graph, {
+        ...execution,
+        waitsForUndeclared,
+        hasEnded: (node) => run.resultOf(node) !== undefined,
+      }),
+      mayNeed: (node, earlier) => execution.runs(node) && mayNeed(node, earlier),
       stopping: ({ step }) => {
         whyCancelled = `The run stopped when "${step.name}" failed.`
       },
-      skip: (node, { step }, isAncestor) => {
-        const reason = isAncestor ? `It depends on "${step.name}", which failed.` : whyCancelled
-        return decisionOf(node).action === "run" ? finish(node, notRun(node, "skipped", reason)) : passOver(node)
+      safePoint: ({ step, index }) =>
+        Effect.annotateLogs(writes[index]?.finished ?? Effect.void, "component", step.name),
+      skip: (node, { step }, why) => {
+        const reason = why === "stopping" ? whyCancelled : `It ${why} on "${step.name}", which failed.`
+        return execution.runs(node) ? finish(node, notRun(node, "skipped", reason)) : passOver(node)
       },
-      run: (node) =>
+      run: (node, turn) =>
         Effect.gen(function* () {
           const { action, reason } = decisionOf(node)
           if (action !== "run") return yield* Effect.as(passOver(node), "ok" as const)
           if (reason) yield* Effect.annotateLogs(Effect.logInfo(`Runs: ${reason}`), "component", node.step.name)
           const { status } = yield* runTask(run, node, {
+            execution,
+            turn: waitsForUndeclared && !node.step.declares ? turn : Effect.void,
+            unstaged: (writes[node.index] as UnstagedWrites.UnstagedWrites).unstaged,
             viewScope: viewScopes.of(node),
             whyCancelled: () => whyCancelled,
             // In place, since a copy would lose the result's `cause`.
-            finish: (result, views) =>
-              finish(node, Object.assign(result, reason && !result.reason ? { reason } : {}), views),
+            finish: (result, findings) =>
+              finish(node, Object.assign(result, reason && !result.reason ? { reason } : {}), findings),
           })
           return status === "failed" ? "failed" : "ok"
         }),
@@ -92,8 +218,8 @@ const runComponents = (run: RunContext, decisions: ReadonlyArray<Decision>, opti
 
 const passedOver = (run: RunContext, node: Node, { action, reason = "" }: Decision): ComponentResult => {
   if (action !== "reuse") return notRun(node, "skipped", reason)
-  const { success, writes } = pastOf(run.history, node.step.name)
-  const rows = success?.rows_written ?? [...writes.values()].find((write) => write.key.startsWith("write"))?.rows
+  const rows =
+    pastOf(run.history, node.step.name).success?.rows_written ?? appliedBy(run.history, node.step.name)[0]?.rows
   return { ...notRun(node, "reused", reason), ...(rows === undefined ? {} : { rows_written: rows }) }
 }
 

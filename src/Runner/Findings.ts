@@ -3,6 +3,7 @@
  * the rows that were written and the checks that were made even if it then fails or is interrupted.
  */
 import type { CheckResult } from "../Events/Results.js"
+import type { Source } from "./Journal/Journal.js"
 
 export type Finding =
   | { readonly _tag: "TryStarted" }
@@ -12,13 +13,17 @@ export type Finding =
   | { readonly _tag: "Wrote"; readonly rows: number | undefined; readonly isFirstOfTry: boolean }
   | { readonly _tag: "Streamed" | "Quarantined"; readonly rows: number | undefined }
   /** The component's own Effect came to its end. */
-  | { readonly _tag: "RunReturned" }
+  | { readonly _tag: "RunReturned"; readonly sources: ReadonlyArray<Source> }
+  /** So did its checks. `voids` are the writes of its earlier version that no longer count. */
+  | { readonly _tag: "Concluded"; readonly sources: ReadonlyArray<Source>; readonly voids: ReadonlyArray<string> }
   /** A job was interrupted, and Spark did not confirm that it stopped. */
   | { readonly _tag: "CancelUnconfirmed" }
 
 export interface Findings {
   readonly tries: number
   readonly views: ReadonlyArray<string>
+  readonly sources: ReadonlyArray<Source>
+  readonly voids: ReadonlyArray<string>
   readonly runReturned: boolean
   readonly mayStillRun: boolean
   readonly rows_written?: number | undefined
@@ -26,7 +31,7 @@ export interface Findings {
   readonly checks?: ReadonlyArray<CheckResult> | undefined
 }
 
-export const none: Findings = { tries: 0, views: [], runReturned: false, mayStillRun: false }
+export const none: Findings = { tries: 0, views: [], sources: [], voids: [], runReturned: false, mayStillRun: false }
 
 const sum = (total: number | undefined, rows: number | undefined) => (rows === undefined ? total : (total ?? 0) + rows)
 
@@ -45,7 +50,9 @@ export const add = (known: Findings, finding: Finding): Findings => {
     case "Quarantined":
       return { ...known, rows_quarantined: finding.rows }
     case "RunReturned":
-      return { ...known, runReturned: true }
+      return { ...known, runReturned: true, sources: finding.sources }
+    case "Concluded":
+      return { ...known, sources: finding.sources, voids: finding.voids }
     case "CancelUnconfirmed":
       return { ...known, mayStillRun: true }
   }

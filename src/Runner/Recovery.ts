@@ -1,9 +1,10 @@
-/** Before a run reads anything: stops and mends what killed runs left behind. */
+/** Before a run reads anything: stops what killed runs still do, and finds out how its own cut-off writes ended. */
 import { Effect } from "effect"
 import type { Driver } from "../Spark/Driver.js"
-import { describe } from "../Spark/ExactlyOnce.js"
-import { amend, type SparkError } from "../Spark/SparkError.js"
-import { storedIn } from "./Graph/Graph.js"
+import { digestOf } from "../Spark/ExactlyOnce.js"
+import type { SparkError } from "../Spark/SparkError.js"
+import { targetsOf } from "./Graph/Step.js"
+import { appliedIn } from "./Journal/History.js"
 import { abandonedSession, Journal, type JournalError } from "./Journal/Journal.js"
 import type { RunContext } from "./RunContext.js"
 
@@ -11,16 +12,12 @@ export const recover = (driver: Driver, run: RunContext): Effect.Effect<void, Sp
   Effect.gen(function* () {
     for (const session of yield* abandonedSessions(run))
       if (session !== driver.info.sessionId) yield* driver.stopSession(session)
-    for (const write of [...run.history.values()].flatMap((past) => [...past.writes.values()])) {
-      if (write.phase !== "publishing" || !write.target) continue
-      yield* run.record({ ...write, phase: (yield* driver.recover(write.target, write)) ? "committed" : "undone" })
-    }
-    for (const target of storedIn(run.graph)) {
-      yield* Effect.mapError(driver.recover(target), (error) =>
-        amend(error, {
-          message: `An earlier write to ${describe(target)} was cut off, and cannot be mended: ${error.message}`,
-        }),
-      )
+    const declared = run.graph.flatMap(({ step }) => targetsOf(step))
+    for (const { record, key, phase } of appliedIn(run.history)) {
+      // The journal's own copy of a target may be masked. One that is not found here is settled when its component writes it.
+      const target = [...declared, record.target].find((each) => each && key.includes(`:${digestOf(each)}:`))
+      if (phase === "publishing" && target)
+        yield* run.record({ ...record, phase: (yield* driver.recover(target, record)) ? "committed" : "undone" })
     }
   })
 

@@ -2,10 +2,11 @@
 import { Clock, Effect } from "effect"
 import * as Events from "../Events/Events.js"
 import type { ComponentResult } from "../Events/Results.js"
+import * as Findings from "./Findings.js"
 import { type Graph, type Node, pathsRead } from "./Graph/Graph.js"
 import type { Any, Settings } from "./Graph/Pipeline.js"
 import { viewsOf } from "./Graph/Step.js"
-import { fingerprints, type History, note } from "./Journal/History.js"
+import { empty, fingerprints, type History, note } from "./Journal/History.js"
 import type { JournalError, JournalRecord } from "./Journal/Journal.js"
 import type { OpenRun } from "./Journal/OpenRun.js"
 
@@ -19,54 +20,71 @@ export interface RunContext {
   readonly earlierRecords: ReadonlyArray<JournalRecord>
   readonly isResumed: boolean
   readonly history: History
-  /** Whether nothing is left for a component to do. */
-  readonly isDone: (index: number) => boolean
   readonly fingerprints: ReadonlyArray<string>
   /** Writes to the journal, and to `history`. */
   readonly record: (record: JournalRecord) => Effect.Effect<void, JournalError>
   /** For a record of what has happened already, which a full disk cannot undo. */
   readonly recordOrWarn: (record: JournalRecord) => Effect.Effect<void>
   readonly emit: (payload: Events.Payload) => Effect.Effect<void>
-  /** Keeps, records and announces a result. `views` count where the component does not declare its own. */
-  readonly finish: (node: Node, result: ComponentResult, views?: ReadonlyArray<string>) => Effect.Effect<void>
+  /** Keeps, records and announces a result. The findings' views count where the component does not declare its own. */
+  readonly finish: (node: Node, result: ComponentResult, findings?: Findings.Findings) => Effect.Effect<void>
   readonly resultOf: (node: Node) => ComponentResult | undefined
   /** The views that a component has made. */
   readonly viewsOf: (index: number) => ReadonlyArray<string>
+  /** The same run with its components in another order, before any of them has started. */
+  readonly reordered: (graph: Graph) => RunContext
 }
 
-export const make = ({ name, settings }: Any, graph: Graph, journal: OpenRun): RunContext => {
-  const history = journal.records.reduce(note, new Map())
-  const finished = new Map<number, { readonly result: ComponentResult; readonly views: ReadonlyArray<string> }>()
+export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun): RunContext => {
+  const history = journal.records.reduce(note, empty())
+  const finished = new Map<
+    string | undefined,
+    { readonly result: ComponentResult; readonly views: ReadonlyArray<string> }
+  >()
   const stamp = { run_id: journal.runId, pipeline_name: name, environment: settings.environment, tags: settings.tags }
-  const run: RunContext = {
-    runId: journal.runId,
-    pipelineName: name,
-    settings,
-    graph,
-    inputPaths: pathsRead(graph),
-    earlierRecords: journal.records,
-    isResumed: journal.records.length > 0,
-    history,
-    isDone: (index) => {
-      const { step } = graph[index] as Node
-      return !step.component || history.get(step.name)?.success?.fingerprint === run.fingerprints[index]
-    },
-    fingerprints: fingerprints(graph, journal.runId),
-    record: (record) => Effect.map(journal.append(record), () => void note(history, record)),
-    recordOrWarn: (record) => Effect.catchAll(run.record(record), (error) => Effect.logWarning(error.message)),
-    emit: (payload) =>
-      Effect.flatMap(Clock.currentTimeMillis, (timestamp) => Events.emit({ ...payload, ...stamp, timestamp })),
-    finish: ({ step, index }, result, observed = []) =>
-      Effect.gen(function* () {
-        const { status, rows_written } = result
-        const views = step.component?.writes ? viewsOf(step.writes) : observed
-        const fingerprint = run.fingerprints[index] ?? ""
-        finished.set(index, { result, views })
-        yield* run.recordOrWarn({ type: "component", component: step.name, status, fingerprint, views, rows_written })
-        yield* run.emit({ _tag: "ComponentFinished", component_name: step.name, component_type: step.type, result })
-      }).pipe(Effect.uninterruptible),
-    resultOf: ({ index }) => finished.get(index)?.result,
-    viewsOf: (index) => finished.get(index)?.views ?? [],
+  const record: RunContext["record"] = (record) => Effect.map(journal.append(record), () => void note(history, record))
+  const recordOrWarn = (each: JournalRecord) =>
+    Effect.catchAll(record(each), (error) => Effect.logWarning(error.message))
+  const emit: RunContext["emit"] = (payload) =>
+    Effect.flatMap(Clock.currentTimeMillis, (timestamp) => Events.emit({ ...payload, ...stamp, timestamp }))
+
+  const reordered = (graph: Graph): RunContext => {
+    const prints = fingerprints(graph, journal.runId)
+    return {
+      runId: journal.runId,
+      pipelineName: name,
+      settings,
+      graph,
+      inputPaths: pathsRead(graph),
+      earlierRecords: journal.records,
+      isResumed: journal.records.length > 0,
+      history,
+      fingerprints: prints,
+      record,
+      recordOrWarn,
+      emit,
+      reordered,
+      finish: ({ step, index }, result, findings = Findings.none) =>
+        Effect.gen(function* () {
+          const { status, rows_written } = result
+          const { sources, voids } = findings
+          const views = step.component?.writes ? viewsOf(step.writes) : findings.views
+          const facts = { ...(sources.length > 0 ? { sources } : {}), ...(voids.length > 0 ? { voids } : {}) }
+          finished.set(step.name, { result, views })
+          yield* recordOrWarn({
+            type: "component",
+            component: step.name,
+            status,
+            fingerprint: prints[index] ?? "",
+            views,
+            rows_written,
+            ...facts,
+          })
+          yield* emit({ _tag: "ComponentFinished", component_name: step.name, component_type: step.type, result })
+        }).pipe(Effect.uninterruptible),
+      resultOf: ({ step }) => finished.get(step.name)?.result,
+      viewsOf: (index) => finished.get(graph[index]?.step.name)?.views ?? [],
+    }
   }
-  return run
+  return reordered(printed)
 }

@@ -16,6 +16,7 @@ import { storedOf, targetsOf } from "./Graph/Step.js"
 import type * as Validate from "./Graph/Validate.js"
 import { FORMAT, type JournalError, scopeOf, summaryOf } from "./Journal/Journal.js"
 import * as OpenRun from "./Journal/OpenRun.js"
+import { hasEffects, isFinished, outdatedIn } from "./Journal/Outdated.js"
 import { validGraph } from "./Preflight.js"
 import * as RunContext from "./RunContext.js"
 
@@ -56,33 +57,38 @@ export const runGraph = <R>(
     const only = options.only?.length ? options.only : options.resume ? earlier : undefined
     const selected = yield* selection(graph, only)
     // A component that an earlier try named may be gone.
-    const owed = earlier && new Set(earlier.flatMap((name) => [...Either.getOrElse(select(graph, [name]), () => [])]))
-    const context = RunContext.make(pipeline, graph, journal)
-    const isCovered = !owed || graph.every(({ index }) => owed.has(index) || selected?.has(index) === false)
+    const owed =
+      earlier && new Set(earlier.flatMap((name) => [...(Either.getOrUndefined(selection(graph, [name])) ?? [])]))
+    const isLeftOut = (name: string) => owed?.has(name) !== false && selected?.has(name) === false
+    const printed = RunContext.make(pipeline, graph, journal)
+    const isCovered = !owed || graph.every(({ step }) => owed.has(step.name) || selected?.has(step.name) === false)
     if (options.runKey !== undefined && isCovered && summaryOf(journal.records, false)?.status === "success")
-      return yield* succeededAlready(context)
-    const work = Effect.withSpan(provide(Execution.execute(context, options, selected)), `pipeline ${pipeline.name}`, {
+      return yield* succeededAlready(printed)
+    let context = printed
+    const execution = Execution.execute(pipeline, printed, options, selected, (settled) => {
+      context = settled
+    })
+    const work = Effect.withSpan(provide(execution), `pipeline ${pipeline.name}`, {
       attributes: { "sparkwright.pipeline": pipeline.name, "sparkwright.run_id": journal.runId },
       captureStackTrace: false,
     })
     return yield* Effect.uninterruptibleMask((restore) =>
       Effect.gen(function* () {
         const startedAt = yield* Clock.currentTimeMillis
-        yield* announce(context, options, only)
+        yield* announce(printed, options, only)
         const exit = yield* Effect.exit(restore(work))
-        return yield* conclude(
-          context,
-          exit,
-          startedAt,
-          (index) => owed?.has(index) !== false && selected?.has(index) === false,
-        )
+        return yield* conclude(printed, exit, startedAt, () => unfinished(context).filter(isLeftOut))
       }),
     ).pipe(Effect.annotateLogs({ pipeline: pipeline.name, run_id: journal.runId }))
   }).pipe(Effect.scoped)
 
+/** The names of the selected components, or `undefined` for all. */
 const selection = (graph: Graph, only: ReadonlyArray<string> | undefined) =>
   only?.length
-    ? Either.mapLeft(select(graph, only), (problems) => new InvalidConfigError({ problems }))
+    ? Either.mapBoth(select(graph, only), {
+        onLeft: (problems) => new InvalidConfigError({ problems }),
+        onRight: (indices) => new Set(graph.flatMap(({ step, index }) => (indices.has(index) ? step.name : []))),
+      })
     : Either.right(undefined)
 
 /** No engine starts, and no hook hears of it. */
@@ -121,14 +127,14 @@ const announce = (run: RunContext.RunContext, { prelude = [], runKey }: RunOptio
   })
 
 /**
- * Gives every component a result, however the work ended, and tells the journal and the hooks. `isLeftOut` tells of one
- * that an earlier try set out to run, and that this one did not select.
+ * Gives every component a result, however the work ended, and tells the journal and the hooks. `stillOwed` are those
+ * that an earlier try set out to run, and that this one has left out.
  */
 const conclude = (
   run: RunContext.RunContext,
   exit: Exit.Exit<void, unknown>,
   startedAt: number,
-  isLeftOut: (index: number) => boolean,
+  stillOwed: () => ReadonlyArray<string>,
 ) =>
   Effect.gen(function* () {
     const cancelled = Exit.isFailure(exit) && Cause.isInterrupted(exit.cause)
@@ -146,11 +152,9 @@ const conclude = (
       component_results,
       ...(error ? { error } : {}),
     }
-    const owed = run.graph.filter(({ index }) => result.status === "success" && isLeftOut(index) && !run.isDone(index))
+    const owed = result.status === "success" && run.isResumed ? stillOwed() : []
     if (owed.length > 0)
-      yield* Effect.logWarning(
-        `The run is not finished: ${owed.map(({ step }) => `"${step.name}"`).join(", ")} must still run.`,
-      )
+      yield* Effect.logWarning(`The run is not finished: ${owed.map((name) => `"${name}"`).join(", ")} must still run.`)
     yield* run.recordOrWarn({
       type: "finished",
       status: owed.length > 0 ? "partial_success" : result.status,
@@ -159,6 +163,17 @@ const conclude = (
     yield* run.emit({ _tag: "PipelineFinished", result })
     return result
   })
+
+const unfinished = (run: RunContext.RunContext): Array<string> => {
+  const { graph, history } = run
+  const outdated = outdatedIn({ ...run, selected: undefined, settings: history.settings })
+  return graph
+    .filter(
+      (node) =>
+        node.step.component && (!isFinished(history, node) || (outdated.has(node.index) && hasEffects(history, node))),
+    )
+    .map(({ step }) => step.name)
+}
 
 const statusOf = (results: ReadonlyArray<ComponentResult>): PipelineStatus => {
   if (!results.some(({ status }) => status === "failed")) return "success"

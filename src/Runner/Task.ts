@@ -1,24 +1,23 @@
 /** Runs one component to its result. From the outside in: events, span, breaker, retry and timeout. */
-import { Cause, Clock, Duration, Effect, Exit, Predicate, Ref, type Scope } from "effect"
+import { Cause, Clock, Duration, Effect, Exit, Predicate, Ref } from "effect"
 import { ComponentExecutionError, ComponentTimeoutError } from "../Component/Errors.js"
 import type { ComponentResult } from "../Events/Results.js"
 import * as CircuitBreaker from "../Resilience/CircuitBreaker.js"
 import * as Retry from "../Resilience/Retry.js"
-import { attempt, report, type Task } from "./Attempt.js"
+import { attempt, report } from "./Attempt.js"
 import { Breakers } from "./Breakers.js"
 import { summarize } from "./ErrorSummary.js"
+import type { Task } from "./ExecutionContext.js"
 import * as Findings from "./Findings.js"
 import type { Node } from "./Graph/Graph.js"
-import { pastOf } from "./Journal/History.js"
-import type { WriteRecord } from "./Journal/Journal.js"
+import { appliedBy, type Write } from "./Journal/History.js"
 import type { RunContext } from "./RunContext.js"
 
-export interface Options {
-  readonly viewScope: Effect.Effect<Scope.Scope>
+export interface Options extends Omit<Task, "run" | "node" | "findings"> {
   /** Why the run is interrupting its components. */
   readonly whyCancelled: () => string
   /** Called exactly once, also after an interruption. */
-  readonly finish: (result: ComponentResult, views: ReadonlyArray<string>) => Effect.Effect<void>
+  readonly finish: (result: ComponentResult, findings: Findings.Findings) => Effect.Effect<void>
 }
 
 const HEALTHY_STRETCH = "5 minutes"
@@ -28,12 +27,12 @@ const UNCONFIRMED = "Spark did not confirm that it stopped the job, so it may st
 export const runTask = (
   run: RunContext,
   node: Node,
-  { viewScope, whyCancelled, finish }: Options,
+  { whyCancelled, finish, ...given }: Options,
 ): Effect.Effect<ComponentResult, never, unknown> =>
   Effect.uninterruptibleMask((restore) =>
     Effect.gen(function* () {
       const { name } = node.step
-      const task: Task = { run, node, viewScope, findings: yield* Ref.make(Findings.none) }
+      const task: Task = { ...given, run, node, findings: yield* Ref.make(Findings.none) }
       const breaker = yield* breakerOf(run, node)
       const tries = withRetry(task, breaker, timedAttempt(task))
 
@@ -48,7 +47,7 @@ export const runTask = (
         Effect.exit,
       )
       const result = yield* resultOf(task, exit, (yield* Clock.currentTimeMillis) - startedAt, whyCancelled())
-      yield* finish(result, (yield* task.findings).views)
+      yield* finish(result, yield* task.findings)
       return result
     }),
   ).pipe(Effect.annotateLogs("component", node.step.name))
@@ -96,6 +95,9 @@ const timedAttempt = (task: Task) =>
   Effect.gen(function* () {
     const { timeout_seconds: seconds } = task.node.step.policy
     yield* report(task, { _tag: "TryStarted" })
+    if ((yield* task.findings).tries > 1) task.execution.retried.add(task.node.step.name)
+    // Its time is not to run while it waits.
+    if (seconds !== undefined) yield* task.turn
     const body = defectsAsFailures(attempt(task))
     const limited =
       seconds === undefined
@@ -119,11 +121,9 @@ const defectsAsFailures = <R>(effect: Effect.Effect<void, unknown, R>): Effect.E
   })
 
 /** The last step of a write cannot be interrupted, so a writer may have done its job in spite of a timeout or Ctrl-C. */
-const publishedWrite = ({ run, node: { step } }: Task): WriteRecord | undefined =>
+const publishedWrite = ({ run, execution, node: { step } }: Task): Write | undefined =>
   step.traits.onlyWrites
-    ? [...pastOf(run.history, step.name).writes.values()].find(
-        (write) => write.phase === "committed" && write.key.startsWith("write"),
-      )
+    ? appliedBy(run.history, step.name).find(({ id, phase }) => phase === "committed" && !execution.outdated.has(id))
     : undefined
 
 const resultOf = (task: Task, exit: Exit.Exit<void, unknown>, duration_ms: number, whyCancelled: string) =>

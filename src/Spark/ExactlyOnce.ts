@@ -1,12 +1,12 @@
 /** Makes a write or a SQL command happen once, however often its component is tried. */
 import { createHash } from "node:crypto"
-import { Effect } from "effect"
+import { Effect, identity } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
 import type { Driver, SqlParams, WriteMode, WriteResult, WriteSpec, WriteTarget } from "./Driver.js"
 import { type Entry, Ledger } from "./Ledger.js"
 import { Observer } from "./Observer.js"
 import { nothing } from "./Relation.js"
-import { SparkError } from "./SparkError.js"
+import { amend, SparkError } from "./SparkError.js"
 import * as SqlText from "./SqlText.js"
 
 /** A hash of plain data. Plans get new ids each time they are built, so those are left out. */
@@ -31,49 +31,53 @@ export const isRepeatable = (mode: WriteMode): boolean =>
 export const outcomeUnknown = (what: string): SparkError =>
   new SparkError({
     reason: "OutcomeUnknown",
-    message: `${what} was sent before, and no answer came, so it may or may not have been applied. It is not sent again on a guess.\nLook at the target. If it was not applied, start a new run of this component with --only.`,
+    message: `${what} was sent before, and did not end with a clear answer, so it may or may not have been applied. It is not sent again on a guess.\nLook at the target. If it was not applied, start a new run of this component with --only.`,
   })
 
-/** Runs what the server applies by itself, with a record before and after. */
-export const send = <A>(entry: Entry, operation: Effect.Effect<A, SparkError>): Effect.Effect<A, SparkError> =>
+/** Runs what the server applies by itself, with a record before and after. Where it `failsInPart`, an error settles nothing. */
+export const send = <A>(
+  entry: Entry,
+  operation: Effect.Effect<A, SparkError>,
+  failsInPart = false,
+): Effect.Effect<A, SparkError> =>
   Effect.uninterruptibleMask((restore) =>
     entry.record({ phase: "sent" }).pipe(
       Effect.zipRight(restore(operation)),
-      // A job that was cancelled may have been past its commit.
-      Effect.tapError((error) =>
-        error.reason === "OutcomeUnknown" || error.reason === "Cancelled"
-          ? Effect.void
-          : entry.record({ phase: "undone" }),
-      ),
+      Effect.catchAll((error) => {
+        // A job that was cancelled may have been past its commit.
+        if (error.reason === "OutcomeUnknown" || error.reason === "Cancelled") return error
+        if (failsInPart && error.reason !== "Syntax" && error.reason !== "Invalid")
+          return amend(error, { message: `${error.message}\n${IN_PART}` })
+        // That this try has failed says nothing of one that got no answer.
+        return Effect.zipRight(entry.earlier?.phase === "sent" ? Effect.void : entry.record({ phase: "undone" }), error)
+      }),
       Effect.tap((result) =>
         entry.record({ phase: "committed", rows: (result as WriteResult | undefined)?.rows_written }),
       ),
     ),
   )
 
-/** `identity` stands in for the plan where that differs from try to try. */
-export const writeOnce = (
-  driver: Driver,
-  write: WriteSpec,
-  identity: unknown = write.relation,
-): Effect.Effect<WriteResult, SparkError> =>
+const IN_PART = "Its statements before the one that failed may or may not have been applied, so it is not sent again."
+
+/** As `send`, for what leaves its target damaged or unknown when it is cancelled. */
+export const sendUnstaged: typeof send = (entry, ...rest) => (entry.unstaged ?? identity)(send(entry, ...rest))
+
+export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<WriteResult, SparkError> =>
   Effect.gen(function* () {
     const ledger = yield* Ledger
     const { target, mode } = write
-    const [digest, repeatable] = [digestOf(identity), isRepeatable(mode)]
-    const entry = ledger.open({ target, mode, repeatable, digest })
-    const { earlier } = entry
-    const inPlace =
+    const digest = digestOf(write.relation)
+    const opened = ledger.open({ target, mode, repeatable: isRepeatable(mode), digest }, { write })
+    const { earlier } = opened
+    const isInPlace =
       earlier?.phase === "committed" || (earlier?.phase === "publishing" && (yield* driver.recover(target, earlier)))
-    if (earlier && earlier.digest !== digest && !repeatable && (inPlace || earlier.phase === "sent")) {
-      const message = `An earlier try of this component wrote to ${describe(target)}, and this one would write a different query or other rows in its place.\nSkipping it could lose rows and sending it could repeat them, so neither is done. Look at the target, and start a new run.`
-      return yield* new SparkError({ reason: "OutcomeUnknown", message })
-    }
     let result: WriteResult
-    if (inPlace && earlier.digest === digest) {
+    if (isInPlace && earlier.digest === digest) {
       yield* Effect.logInfo(`Not writing to ${describe(target)} again: an earlier try did.`)
+      yield* opened.passOver ?? Effect.void
       result = earlier.rows === undefined ? {} : { rows_written: earlier.rows }
     } else {
+      const entry = opened.admit ? yield* opened.admit(isInPlace) : opened
       const relation = yield* ledger.gate(write)
       result = yield* driver.write({
         ...write,
@@ -83,7 +87,7 @@ export const writeOnce = (
         inputs: ledger.inputs,
       })
     }
-    yield* entry.record({ phase: "committed", rows: result.rows_written })
+    yield* opened.record({ phase: "committed", rows: result.rows_written })
     yield* ledger.wrote(write, result.rows_written)
     return result
   }).pipe(Effect.scoped)
@@ -94,19 +98,22 @@ export const writeOnce = (
  */
 export const sqlOnce = (driver: Driver, text: string, params?: SqlParams): Effect.Effect<Relation, SparkError> =>
   Effect.gen(function* () {
-    const statement = SqlText.analyze(text)
+    const statement = SqlText.analyze(text, params)
     if (!SqlText.changesData(statement)) {
       const relation = yield* driver.sql(text, params)
       if (statement.view) yield* (yield* Observer).madeView(statement.view)
       return relation
     }
-    const entry = (yield* Ledger).open({
-      mode: "command",
-      repeatable: statement.repeatable,
-      digest: digestOf([text, params]),
-    })
-    if (entry.earlier?.phase === "sent") return yield* outcomeUnknown("This SQL command")
-    if (entry.earlier?.phase !== "committed") return yield* send(entry, driver.sql(text, params))
-    yield* Effect.logInfo("Not running a SQL command again: an earlier try did.")
-    return nothing()
-  })
+    const { repeatable, isScript } = statement
+    const digest = digestOf([text, params])
+    const opened = (yield* Ledger).open({ mode: "command", repeatable, digest }, { statement })
+    const isInPlace = opened.earlier?.phase === "committed"
+    if (isInPlace && opened.earlier?.digest === digest) {
+      yield* Effect.logInfo("Not running a SQL command again: an earlier try did.")
+      return yield* Effect.as(opened.passOver ?? Effect.void, nothing())
+    }
+    const entry = opened.admit ? yield* opened.admit(isInPlace) : opened
+    if (entry.earlier?.phase === "sent" && (!repeatable || entry.readsTarget !== false))
+      return yield* outcomeUnknown(isScript ? "This script" : "This SQL command")
+    return yield* sendUnstaged(entry, driver.sql(text, params), isScript)
+  }).pipe(Effect.scoped)

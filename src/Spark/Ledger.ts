@@ -4,9 +4,16 @@ import { Context, Effect, type Scope } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
 import type { WriteMode, WriteSpec, WriteTarget } from "./Driver.js"
 import type { SparkError } from "./SparkError.js"
+import type { Statement } from "./SqlText.js"
 
-/** What shows, after a crash, that a write is in place: a file that it moved there, or the receipt that it left. */
-export type Witness = { readonly file: string; readonly inode: string } | { readonly receipt: string }
+/**
+ * What shows, after a crash, that a write is in place: a file that it moved there, or the receipt that it left. A journal
+ * has the file's path only as a hash, since that may be a secret.
+ */
+export type Witness =
+  | { readonly file: string; readonly inode: string }
+  | { readonly fileDigest: string; readonly inode: string }
+  | { readonly receipt: string }
 
 export interface WriteProgress {
   /**
@@ -24,7 +31,7 @@ export interface Intent {
   /** Absent for a SQL command. */
   readonly target?: WriteTarget | undefined
   readonly mode: WriteMode | "command"
-  /** Whether doing it twice leaves what doing it once does. */
+  /** Whether doing it twice leaves what doing it once does, unless it reads its own target. */
   readonly repeatable: boolean
   /** A hash of its plan or text. */
   readonly digest: string
@@ -37,12 +44,29 @@ export interface Entry {
   readonly earlier: (WriteProgress & { readonly digest: string }) | undefined
   /** Returns once the record is on disk. */
   readonly record: (progress: WriteProgress) => Effect.Effect<void, SparkError>
+  /** Whether its rows depend on what the target holds, so that no mode makes it repeatable. */
+  readonly readsTarget?: boolean | undefined
+  /** Wraps a call that would do harm if it were cut off. Fail-fast waits for it. */
+  readonly unstaged?: (<A, E>(call: Effect.Effect<A, E>) => Effect.Effect<A, E>) | undefined
+}
+
+export type Change = { readonly write: WriteSpec } | { readonly statement: Statement }
+
+/** The entry of a write that is yet to be judged. */
+export interface Opened extends Entry {
+  /** It is not done again, since an earlier try did it. */
+  readonly passOver?: Effect.Effect<void, SparkError>
+  /**
+   * It is about to be done. Fails where the run could then not end as an undisturbed one, and else gives the entry to do it
+   * with. `isInPlace` tells whether the earlier try's write is.
+   */
+  readonly admit?: (isInPlace: boolean) => Effect.Effect<Entry, SparkError, Scope.Scope>
 }
 
 export const unrecorded = (): Entry => ({ id: randomUUID(), earlier: undefined, record: () => Effect.void })
 
 export interface WriteLedger {
-  readonly open: (intent: Intent) => Entry
+  readonly open: (intent: Intent, change?: Change) => Opened
   /** Sees the rows before they are written, and gives those that may be. */
   readonly gate: (write: WriteSpec) => Effect.Effect<Relation, SparkError, Scope.Scope>
   /** A write is in place, from this try or an earlier one. */

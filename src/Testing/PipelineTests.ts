@@ -8,18 +8,18 @@ import { type InvalidConfigError, invalid } from "../Config/Problem.js"
 import { SparkSession } from "../Engine/Layer.js"
 import { isPerSession } from "../Engine/Settings.js"
 import { columns, toJson } from "../Hooks/Terminal.js"
-import { viewName } from "../Runner/Graph/Accesses.js"
 import { closure } from "../Runner/Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf } from "../Runner/Graph/Graph.js"
 import * as Pipeline from "../Runner/Graph/Pipeline.js"
 import { viewsOf } from "../Runner/Graph/Step.js"
+import * as LaterViews from "../Runner/LaterViews.js"
 import { validGraph } from "../Runner/Preflight.js"
 import { run } from "../Runner/Runner.js"
 import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { redact } from "../Secrets/Redaction.js"
 import { Secrets } from "../Secrets/Secrets.js"
 import type { Row } from "../Spark/Driver.js"
-import { partsOf } from "../Spark/Names.js"
+import { partsOf, viewName } from "../Spark/Names.js"
 import * as Session from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { divert } from "./DivertingDriver.js"
@@ -62,8 +62,8 @@ const between = (graph: Graph, test: TestFile.TestFile): Effect.Effect<ReadonlyS
     const silent = graph
       .filter(({ step }) => step.component && !step.component.writes && step.type !== "sink" && step.type !== "source")
       .map(({ index }) => index)
-    const known = graph.flatMap(({ step, reads }) =>
-      [...step.writes, ...reads].flatMap((resource) => Object.values(resource).map(viewName)),
+    const known = graph.flatMap(({ step, reads, indirectReads }) =>
+      [...step.writes, ...reads, ...indirectReads].flatMap((resource) => Object.values(resource).map(viewName)),
     )
     const anySilent = graph.some(({ step }) => !step.declares)
     for (const { name, origin } of [...test.given, ...test.expect]) {
@@ -96,7 +96,8 @@ const between = (graph: Graph, test: TestFile.TestFile): Effect.Effect<ReadonlyS
 const failuresOf = (test: TestFile.TestFile, engine: Options["engine"]) =>
   Effect.gen(function* () {
     const { pipeline, config } = yield* load(test.pipeline, { overrides: test.overrides })
-    const graph = yield* validGraph(pipeline)
+    const isGiven = (table: string) => Effect.succeed(test.given.some(({ name }) => viewName(name) === table))
+    const graph = yield* LaterViews.settle(pipeline, yield* validGraph(pipeline), {}, isGiven)
     const needed = yield* between(graph, test)
     const chosen = graph.filter(({ index }) => needed.has(index)).map(({ step }) => step)
     const names = new Set(chosen.map((step) => step.name))
@@ -140,6 +141,8 @@ const failuresOf = (test: TestFile.TestFile, engine: Options["engine"]) =>
         yield* frame.createOrReplaceTempView(rows.name)
         standIns.views.add(rows.name.toLowerCase())
       }
+      // Whatever our reading of a statement has missed, Spark itself then reads no file that SQL names.
+      if (spark.driver.info.engine === "spark") yield* spark.conf.set("spark.sql.runSQLOnFiles", false)
       const sealed = Session.make(driver)
       const part = Pipeline.fromSteps<string, SparkSession>(
         pipeline.name,

@@ -112,7 +112,10 @@ export const Read = Component.make({
   ),
   reads: (config) => [resourceOf(config)],
   writes: (config) => [{ view: config.output_view }],
-  traits: dataSourceTraits,
+  traits: (config) => ({
+    ...dataSourceTraits(config),
+    ...(config.table === undefined ? {} : { prefersTable: config.table }),
+  }),
   plannable: true,
   run: (config) =>
     Effect.gen(function* () {

@@ -13,6 +13,7 @@ export const ReadTable = Component.make({
     ...(config.filter_condition ? readsOf(`SELECT 1 WHERE ${config.filter_condition}`) : []),
   ],
   writes: (config) => [{ view: config.output_view }],
+  traits: (config) => ({ prefersTable: config.table_name, filter: config.filter_condition }),
   plannable: true,
   run: ({ table_name, filter_condition, output_view }) =>
     Effect.flatMap(SparkSession, (spark) => {

@@ -63,11 +63,14 @@ export const SqlTransform = Component.make({
     ]
   },
   traits: (config) => {
-    const { kind, opaque, view, redefines } = statementOf(config)
+    const statement = statementOf(config)
+    const { kind, opaque, view, redefines } = statement
     const understood = kind === "query" || kind === "change" || view !== undefined
     return {
       alone: opaque || redefines || !understood,
       changesSession: kind === "session",
+      bindsLate: view !== undefined,
+      onlyWrites: SqlText.changesData(statement) && config.output_view === undefined,
       sql: { text: textOf(config), file: config.sql_file, params: config.params },
     }
   },

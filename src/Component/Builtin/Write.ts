@@ -1,6 +1,7 @@
 /** Writes a view in any of Spark's formats. */
 import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
+import * as Options from "../../Spark/Options.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
 import {
@@ -33,7 +34,11 @@ export const Write = Component.make({
     ),
   ),
   writes: (config) => [resourceOf(config)],
-  traits: (config) => ({ ...dataSourceTraits(config), onlyWrites: true }),
+  traits: (config) => ({
+    ...dataSourceTraits(config),
+    onlyWrites: true,
+    location: Options.get(config.options, "path"),
+  }),
   run: (config) =>
     Effect.gen(function* () {
       const format = formatOf(config)

@@ -1,6 +1,6 @@
 /** Writes that go straight to their target: with `safe: false`, or in a format that we cannot stage. */
 import { DataFrame } from "../../Spark/DataFrame.js"
-import { send } from "../../Spark/ExactlyOnce.js"
+import { sendUnstaged } from "../../Spark/ExactlyOnce.js"
 import { encoded } from "../Rows.js"
 import { isFileFormat } from "../Target.js"
 import type { Strategy } from "./Strategy.js"
@@ -8,7 +8,7 @@ import type { Strategy } from "./Strategy.js"
 export const publish: Strategy = ({ driver, settings, request, target, plan }) => {
   const isPluginTable = target.kind === "table" && (target.catalog === "plugin" || !isFileFormat(target.format))
   const { relation } = encoded(new DataFrame(driver, request.relation), plan)
-  return send(
+  return sendUnstaged(
     request.entry,
     settings.unchanged(driver.write({ ...request, relation, inPlace: isPluginTable && target.exists })),
   )

@@ -1,6 +1,6 @@
 /** The general way to a table of files: Spark inserts the rows of the staging table. */
 import { Effect } from "effect"
-import { send } from "../../Spark/ExactlyOnce.js"
+import { sendUnstaged } from "../../Spark/ExactlyOnce.js"
 import * as StagingTable from "../StagingTable.js"
 import { DYNAMIC_PARTITIONS, insertSql } from "../TableJob.js"
 import type { TableTarget } from "../Target.js"
@@ -17,7 +17,7 @@ const append: Strategy<TableTarget> = (write) =>
     const needed = target.hive && target.partitionBy?.length ? DYNAMIC_PARTITIONS : {}
     return yield* StagingTable.stageThen(table, (result) =>
       Effect.flatMap(insertSql(driver, "INTO", target.address.table, table.staged), (sql) =>
-        settings.changed(needed, send(request.entry, Effect.as(driver.sql(sql), result))),
+        settings.changed(needed, sendUnstaged(request.entry, Effect.as(driver.sql(sql), result))),
       ),
     )
   })

@@ -1,19 +1,13 @@
 /** Writes to Delta and Iceberg, whose own commits are atomic and can carry the id of our write. */
 import { Effect } from "effect"
 import { quote } from "../../Schema/DataType.js"
-import { col } from "../../Spark/Column.js"
-import { DataFrameReader } from "../../Spark/DataFrameReader.js"
-import type { Driver } from "../../Spark/Driver.js"
 import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
-import type { SparkError } from "../../Spark/SparkError.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
-import { DELTA_APP_ID, type Target } from "../Target.js"
+import { marksOf } from "./Marks.js"
 import { checkKeys } from "./Merge.js"
-import type { Publication, Strategy } from "./Strategy.js"
-
-const ID_PROPERTY = "sparkwright-write"
+import type { Strategy } from "./Strategy.js"
 
 export const publish: Strategy = (write) =>
   Effect.gen(function* () {
@@ -47,21 +41,4 @@ export const publish: Strategy = (write) =>
     if (format === "delta" && inPlace && mode === "overwrite_partitions")
       yield* Effect.uninterruptible(Effect.ignore(driver.sql(`REFRESH TABLE ${name}`)))
     return result
-  })
-
-/** What lets a resent write be known. A transaction id of the user's own does that already. */
-const marksOf = ({ driver, settings, plan, request: { entry } }: Publication) =>
-  Effect.gen(function* () {
-    if (plan.format === "iceberg") return { [`snapshot-property.${ID_PROPERTY}`]: entry.id }
-    if (plan.mode !== "append" || driver.info.engine === "sail") return {}
-    return (yield* settings.unchanged(driver.getConfig(DELTA_APP_ID))) ? {} : { txnAppId: entry.id, txnVersion: "1" }
-  })
-
-/** Delta finds a repeated append by itself. In Iceberg we look for its snapshot. */
-export const isInIceberg = (driver: Driver, target: Target, id: string): Effect.Effect<boolean, SparkError> =>
-  Effect.gen(function* () {
-    const table = yield* sqlName(driver, target.address, "iceberg")
-    yield* driver.sql(`REFRESH TABLE ${table}`)
-    const snapshots = new DataFrameReader(driver).table(`${table}.snapshots`)
-    return (yield* snapshots.filter(col("summary").getItem(ID_PROPERTY).eq(id)).count()) > 0
   })

@@ -3,12 +3,13 @@ import { Effect } from "effect"
 import { quote } from "../../Schema/DataType.js"
 import { col } from "../../Spark/Column.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
-import { send } from "../../Spark/ExactlyOnce.js"
+import { send, sendUnstaged } from "../../Spark/ExactlyOnce.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { mergeSettings } from "../Decide/ForLakehouse.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
 import { DELTA_AUTO_MERGE } from "../Target.js"
+import { marksOf } from "./Marks.js"
 import type { Publication, Strategy } from "./Strategy.js"
 
 let sources = 0
@@ -39,9 +40,12 @@ export const publish: Strategy = (write) =>
     const merge = driver.sql(
       `MERGE${clause} INTO ${table} t USING ${view} s ON ${matches} WHEN MATCHED THEN UPDATE SET ${update} WHEN NOT MATCHED THEN INSERT ${insert}`,
     )
+    // The marks are settings of the whole session here, so a merge that can simply be repeated goes without.
+    const { readsTarget } = request.entry
+    const marks = mergeSettings({ ...plan, options: readsTarget ? yield* marksOf(write) : {} }).settings
     return yield* settings.changed(
-      { ...mergeSettings(plan).settings, ...setting },
-      send(request.entry, Effect.as(merge, { rows_written })),
+      { ...marks, ...mergeSettings(plan).settings, ...setting },
+      (readsTarget ? sendUnstaged : send)(request.entry, Effect.as(merge, { rows_written })),
     )
   })
 

@@ -1,12 +1,10 @@
 /** Which earlier components touch the same view, table or path as a later one. */
 import type { Resource } from "../../Component/Component.js"
-import { partsOf } from "../../Spark/Names.js"
+import { partsOf, viewName } from "../../Spark/Names.js"
 import { canonical } from "../../Spark/Paths.js"
 
 /** Two resources may be the same data if the key of one starts with the key of the other. */
 export type Key = ReadonlyArray<string>
-
-export const viewName = (name: string): string => partsOf(name).join(".").toLowerCase()
 
 export const keyOf = (resource: Resource): Key => {
   if ("view" in resource) return ["view", viewName(resource.view)]
@@ -31,12 +29,13 @@ export class Accesses {
 
   #along(key: Key): Array<TrieNode> {
     let place = this.#root
-    return key.map((segment) => {
+    const below = key.map((segment) => {
       const next = place.below.get(segment) ?? emptyNode()
       place.below.set(segment, next)
       place = next
       return next
     })
+    return [this.#root, ...below]
   }
 
   #overlapping(key: Key): Array<TrieNode> {

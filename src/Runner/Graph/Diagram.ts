@@ -33,11 +33,11 @@ const edgesOf = ({ index, edges }: Node): Diagram["edges"] =>
 
 export const of = (graph: Graph): Diagram =>
   redactValue({
-    components: graph.map(({ step, reads }) => ({
+    components: graph.map(({ step, reads, indirectReads }) => ({
       name: step.name,
       component: step.component?.name,
       enabled: step.component !== undefined,
-      reads: [...new Map(reads.map((read) => [nameOf(read), read])).values()],
+      reads: [...new Map([...reads, ...indirectReads].map((read) => [nameOf(read), read])).values()],
       writes: [...viewsOf(step.writes).map((view) => ({ view })), ...targetsOf(step)],
     })),
     edges: graph.flatMap(edgesOf),

@@ -1,11 +1,10 @@
-/** The order of a pipeline: `depends_on`, and what follows from the data that components declare. */
+/** The order of a pipeline: `depends_on`, and what follows from the names of the data that components declare. */
 
 import type { Resource } from "../../Component/Component.js"
-import { readyOrder } from "../../Config/Dependencies.js"
-import { partsOf } from "../../Spark/Names.js"
-import { Accesses, type Key, keyOf, viewName } from "./Accesses.js"
-import { invert, parentsFirst, stronglyConnected } from "./Algorithms.js"
-import { isEndless, isExclusive, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
+import { Accesses, type Key, keyOf } from "./Accesses.js"
+import { invert } from "./Algorithms.js"
+import { asView, declaredOrder, declaredParents, viewsFirst } from "./SerialOrder.js"
+import { isEndless, isExclusive, type Step, statementsOf, storedOf, targetsOf, viewsOf } from "./Step.js"
 
 /**
  * - `view`: the parent makes a view that the child reads.
@@ -21,6 +20,8 @@ export interface Edge {
   readonly kind: EdgeKind
   /** The view, table or path that it is about. */
   readonly via?: Resource
+  /** Whether that is among the child's `indirectReads`. */
+  readonly isIndirect?: boolean
 }
 
 export interface Node {
@@ -29,8 +30,10 @@ export interface Node {
   readonly edges: ReadonlyArray<Edge>
   /** What it reads, with each name in its SQL settled as a view or a table. */
   readonly reads: ReadonlyArray<Resource>
-  /** Whether its views must hold their rows, because their source is overwritten before they are last read. */
-  readonly pinned: boolean
+  /** What its checks read, and the views that Spark looks up anew for a view or a function that it uses. */
+  readonly indirectReads: ReadonlyArray<Resource>
+  /** Where it would stand by `depends_on` alone. */
+  readonly position: number
 }
 
 /** Each node comes after its parents. */
@@ -43,124 +46,108 @@ export const parentsOf = (node: Node | undefined, kinds?: ReadonlyArray<EdgeKind
 export const childrenOf = (graph: Graph, kinds?: ReadonlyArray<EdgeKind>): Array<Array<number>> =>
   invert(graph.map((node) => parentsOf(node, kinds)))
 
-/** The name under which a read could be a view's. */
-export const asView = (resource: Resource): string | undefined => {
-  const name = "view" in resource ? resource.view : "table" in resource ? resource.table : undefined
-  return name !== undefined && partsOf(name).length === 1 ? viewName(name) : undefined
-}
-
-const declaredParents = (steps: ReadonlyArray<Step>): Array<Array<number>> => {
-  const indexOf = new Map(steps.map((step, index) => [step.name, index]))
-  return steps.map((step) => [...new Set(step.policy.depends_on)].flatMap((name) => indexOf.get(name) ?? []))
-}
-
-/** The order of `depends_on` alone, and then a view's only producer is moved before its readers. */
-const runOrder = (written: ReadonlyArray<Step>): Array<Step> => {
-  const steps = readyOrder(declaredParents(written)).flatMap((index) => written[index] ?? [])
-  const producers = new Map<string | undefined, Array<number>>()
-  for (const [index, step] of steps.entries()) {
-    for (const view of new Set(viewsOf(step.writes).map(viewName)))
-      producers.set(view, [...(producers.get(view)?.slice(0, 1) ?? []), index])
-  }
-  const declared = declaredParents(steps)
-  const inferred = steps.map((step) =>
-    step.reads.flatMap((read) =>
-      producers.get(asView(read))?.length === 1 ? (producers.get(asView(read)) ?? []) : [],
-    ),
-  )
-  const circle = stronglyConnected(declared.map((parents, index) => [...parents, ...(inferred[index] ?? [])]))
-  // A name that is read on the way to making a view of that name can only be a table's.
-  const parents = declared.map((list, index) => [
-    ...list,
-    ...(inferred[index] ?? []).filter((parent) => parent < index || circle[parent] !== circle[index]),
-  ])
-  return parentsFirst(parents.map((list) => list.sort((a, b) => a - b))).flatMap((index) => steps[index] ?? [])
-}
-
-/** A table or path that a view reads each time it is used. */
-interface Lazy {
-  readonly resource: Resource
-  readonly key: Key
-  readonly source: number
+export interface Options {
+  readonly trustUndeclared: boolean
+  /** The readers of tables whose name is found to be no table's, and so must be a later view's. */
+  readonly tableless?: ReadonlySet<string> | undefined
 }
 
 /** `steps` must have unique names and no cycle of `depends_on`. */
-export const build = (written: ReadonlyArray<Step>, options: { readonly trustUndeclared: boolean }): Graph => {
-  const steps = runOrder(written)
+export const build = (written: ReadonlyArray<Step>, options: Options): Graph => {
+  const unmoved = declaredOrder(written)
+  const positions = new Map(unmoved.map((step, position) => [step, position]))
+  const steps = viewsFirst(unmoved, options.tableless ?? new Set())
   const declared = declaredParents(steps)
-  const everWritten = new Accesses()
-  for (const [index, step] of steps.entries())
-    for (const target of targetsOf(step)) everWritten.write(keyOf(target), index)
-
-  const accesses = new Accesses()
-  const lazyOf: Array<ReadonlySet<Lazy>> = []
-  const pinned = new Set<number>()
+  const dataEdges = byData(steps)
   let lastSession: number | undefined
   let lastExclusive: number | undefined
 
-  const nodes = steps.map((step, index) => {
-    const edges: Array<Edge> = (declared[index] ?? []).map((from) => ({ from, kind: "depends_on" }))
-    const link = (from: Iterable<number>, kind: EdgeKind, via?: Resource) => {
-      for (const parent of new Set(from)) {
-        // A query that never ends cannot be waited for, and once started does not mind what runs beside it.
-        if (parent !== index && !(kind === "order" && isEndless(steps[parent] as Step)))
-          edges.push({ from: parent, kind, ...(via ? { via } : {}) })
-      }
-    }
-    const lazy = new Set<Lazy>()
-    const reads = step.reads.map((read): Resource => {
-      const view = asView(read)
+  return steps.map((step, index) => {
+    const { edges: inferred, ...reads } = dataEdges(step, index)
+    const exclusive = isExclusive(step) || (!step.declares && !options.trustUndeclared)
+    const since = lastExclusive ?? 0
+    const before = exclusive ? Array.from({ length: index - since }, (_, offset) => since + offset) : [lastExclusive]
+    const edges = [
+      ...edgesFrom(declared[index] ?? [], "depends_on"),
+      ...inferred,
+      ...edgesFrom([lastSession], "session"),
+      ...edgesFrom(before, "order"),
+      // A query that never ends cannot be waited for, and once started does not mind what runs beside it.
+    ].filter(({ from, kind }) => from !== index && !(kind === "order" && isEndless(steps[from] as Step)))
+    if (exclusive) lastExclusive = index
+    if (step.traits.changesSession) lastSession = index
+    return { index, step, edges, position: positions.get(step) ?? index, ...reads }
+  })
+}
+
+const edgesFrom = (parents: Iterable<number | undefined>, kind: EdgeKind, more: Partial<Edge> = {}): Array<Edge> =>
+  [...new Set(parents)].flatMap((from) => (from === undefined ? [] : { from, kind, ...more }))
+
+/** To be called for each step in turn. */
+const byData = (steps: ReadonlyArray<Step>) => {
+  const everWritten = new Accesses()
+  for (const [index, step] of steps.entries())
+    for (const target of targetsOf(step)) everWritten.write(keyOf(target), index)
+  const accesses = new Accesses()
+  /** The tables and paths that a step's views read each time they are used. */
+  const lazyOf: Array<ReadonlySet<Key>> = []
+  /** For a step whose view is looked up at each use, the views that it names. */
+  const lateOf: Array<ReadonlyArray<Resource>> = []
+  const inFunctions: Array<Resource> = []
+
+  return (step: Step, index: number): Pick<Node, "edges" | "reads" | "indirectReads"> => {
+    const edges: Array<Edge> = []
+    const lazy = new Set<Key>()
+    const indirect = [
+      ...step.checkReads,
+      ...insertedViews(step, accesses),
+      ...(inFunctions.length > 0 && callsAny(step) ? inFunctions : []),
+    ]
+    const read = (given: Resource, more: Partial<Edge> = {}): Resource => {
+      const view = asView(given)
       const [producer] = view === undefined ? [] : accesses.writers(["view", view])
       // A later view of this name would change what the read means.
       if (view !== undefined) accesses.read(["view", view], index)
       if (producer !== undefined) {
-        const resolved = { view: "view" in read ? read.view : "table" in read ? read.table : "" }
-        link([producer], "view", resolved)
+        const via = { view: "view" in given ? given.view : "table" in given ? given.table : "" }
+        edges.push({ from: producer, kind: "view", via, ...more })
         for (const inherited of lazyOf[producer] ?? []) lazy.add(inherited)
-        return resolved
+        for (const late of lateOf[producer] ?? []) if (!indirect.includes(late)) indirect.push(late)
+        return via
       }
-      const resource = "view" in read ? { table: read.view } : read
-      const key = keyOf(resource)
-      link(accesses.writers(key), "data", resource)
-      if (!step.traits.stream && everWritten.writers(key).length > 0) lazy.add({ resource, key, source: index })
-      return read
-    })
-    for (const { key, source } of lazy) {
-      if (accesses.writers(key).some((writer) => writer > source)) pinned.add(source)
-      accesses.read(key, index)
+      const via = "view" in given ? { table: given.view } : given
+      const key = keyOf(via)
+      edges.push(...edgesFrom(accesses.writers(key), "data", { via, ...more }))
+      if (!step.traits.stream && everWritten.writers(key).length > 0) lazy.add(key)
+      return given
     }
-    lazyOf.push(lazy)
+    const reads = step.reads.map((given) => read(given))
+    lazyOf.push(new Set(lazy))
+    const indirectReads: Array<Resource> = []
+    for (const given of indirect) indirectReads.push(read(given, { isIndirect: true }))
+    for (const key of lazy) accesses.read(key, index)
+    const views = reads.filter((resource) => "view" in resource)
+    lateOf.push(step.traits.bindsLate ? views : [])
+    if (step.traits.changesSession) inFunctions.push(...views)
 
-    for (const target of [...viewsOf(step.writes).map((view) => ({ view })), ...targetsOf(step)]) {
-      const key = keyOf(target)
-      link(accesses.writers(key), "view" in target ? "order" : "data", target)
-      link(accesses.readers(key), "view" in target ? "order" : "overwrite", target)
+    for (const via of [...viewsOf(step.writes).map((view) => ({ view })), ...targetsOf(step)]) {
+      const key = keyOf(via)
+      edges.push(...edgesFrom(accesses.writers(key), "view" in via ? "order" : "data", { via }))
+      edges.push(...edgesFrom(accesses.readers(key), "view" in via ? "order" : "overwrite", { via }))
       accesses.write(key, index)
     }
+    return { edges, reads, indirectReads }
+  }
+}
 
-    if (lastSession !== undefined) link([lastSession], "session")
-    const exclusive = isExclusive(step) || (!step.declares && !options.trustUndeclared)
-    const since = lastExclusive ?? 0
-    link(
-      exclusive
-        ? Array.from({ length: index - since }, (_, offset) => since + offset)
-        : lastExclusive === undefined
-          ? []
-          : [lastExclusive],
-      "order",
-    )
-    if (exclusive) lastExclusive = index
-    if (step.traits.changesSession) lastSession = index
-    return { index, step, edges, reads }
+/** A view of files can be inserted into. */
+const insertedViews = (step: Step, accesses: Accesses): Array<Resource> =>
+  storedOf(step.traits.sql ? step.writes : []).filter((target) => {
+    const view = asView(target)
+    return view !== undefined && accesses.writers(["view", view]).length > 0
   })
-  return nodes.map((node) => ({ ...node, pinned: pinned.has(node.index) }))
-}
 
-/** The tables and paths that the pipeline touches. */
-export const storedIn = (nodes: Graph): ReturnType<typeof storedOf> => {
-  const all = nodes.flatMap(({ step, reads }) => [...storedOf(reads), ...targetsOf(step)])
-  return [...new Map(all.map((resource) => [JSON.stringify(resource), resource])).values()]
-}
+const callsAny = (step: Step): boolean => statementsOf(step).some(({ calls }) => calls.length > 0)
 
 export const pathsRead = (graph: Graph): Array<string> =>
   graph.flatMap(({ reads }) => reads.flatMap((read) => ("path" in read ? read.path : [])))

@@ -4,8 +4,9 @@ import { Either } from "effect"
 import { didYouMean } from "../../Config/NearMatch.js"
 import type { Problem } from "../../Config/Problem.js"
 import { closure } from "./Algorithms.js"
-import { asView, childrenOf, type EdgeKind, type Graph, type Node, parentsOf } from "./Graph.js"
-import { isExclusive, viewsOf } from "./Step.js"
+import { childrenOf, type EdgeKind, type Graph, type Node, parentsOf } from "./Graph.js"
+import { asView } from "./SerialOrder.js"
+import { isExclusive, isOpaque, viewsOf } from "./Step.js"
 
 const FLOW: ReadonlyArray<EdgeKind> = ["depends_on", "view", "data"]
 
@@ -54,10 +55,11 @@ export const viewsNeeded = (
     const readsAnything = !node.step.component?.reads || isExclusive(node.step)
     const resolved = new Set(node.edges.flatMap(({ kind, via }) => (kind === "view" && via ? [asView(via)] : [])))
     const readsUnknown =
-      anySilent && node.reads.some((read) => asView(read) !== undefined && !resolved.has(asView(read)))
+      anySilent &&
+      [...node.reads, ...node.indirectReads].some((read) => asView(read) !== undefined && !resolved.has(asView(read)))
     const search =
       node.step.component !== undefined &&
-      ((readsAnything && (!node.step.declares || node.step.traits.sql)) || readsUnknown)
+      ((readsAnything && (!node.step.declares || node.step.traits.sql || isOpaque(node.step))) || readsUnknown)
     const ancestors = search ? [...closure(parentsOf(node), (parent) => parentsOf(graph[parent]))] : []
     const guessed = ancestors.filter((parent) => {
       const ancestor = graph[parent] as Node

@@ -7,6 +7,8 @@ import { originAt, type Value } from "../../Config/Hocon/Value.js"
 import type { Origin } from "../../Config/Origin.js"
 import type { Problem } from "../../Config/Problem.js"
 import * as SchemaDefinition from "../../Schema/SchemaDefinition.js"
+import { viewName } from "../../Spark/Names.js"
+import * as SqlText from "../../Spark/SqlText.js"
 
 export interface Step {
   readonly name: string
@@ -20,6 +22,8 @@ export interface Step {
   readonly declares: boolean
   readonly reads: ReadonlyArray<Component.Resource>
   readonly writes: ReadonlyArray<Component.Resource>
+  /** @internal What the SQL of its checks names, besides the rows that they check. */
+  readonly checkReads: ReadonlyArray<Component.Resource>
   /** @internal */
   readonly traits: Component.Traits
   /** The config as it was written, which a resumed run compares. */
@@ -55,6 +59,17 @@ const checked = (resources: ReadonlyArray<Component.Resource> = []): ReadonlyArr
   return resources
 }
 
+const checkStatements = ({ checks }: StepPolicy): Array<SqlText.Statement> =>
+  checks.flatMap((check) =>
+    "sql" in check ? SqlText.analyze(check.type === "query" ? check.sql : `SELECT ${check.sql}`) : [],
+  )
+
+const readsOfChecks = (policy: StepPolicy, ownViews: ReadonlyArray<string>): Array<Component.Resource> =>
+  checkStatements(policy)
+    .flatMap(({ reads }) => reads)
+    .filter(({ parts }) => !ownViews.some((view) => viewName(view) === parts.join(".").toLowerCase()))
+    .map(SqlText.targetOf)
+
 export const make = (draft: Draft): Either.Either<Step, Problem> =>
   Either.try({
     try: () => {
@@ -65,6 +80,7 @@ export const make = (draft: Draft): Either.Either<Step, Problem> =>
           ? (value as (config: unknown) => A)(config)
           : (value as A)
       const [input, output] = [given(component?.inputSchema), given(component?.outputSchema)]
+      const writes = checked(component?.writes?.(config))
       return {
         ...draft,
         policy: {
@@ -76,7 +92,8 @@ export const make = (draft: Draft): Either.Either<Step, Problem> =>
         },
         declares: !component || component.reads !== undefined || component.writes !== undefined,
         reads: checked(component?.reads?.(config)),
-        writes: checked(component?.writes?.(config)),
+        writes,
+        checkReads: component ? readsOfChecks(policy, viewsOf(writes)) : [],
         traits: component?.traits?.(config) ?? {},
       }
     },
@@ -86,8 +103,25 @@ export const make = (draft: Draft): Either.Either<Step, Problem> =>
     }),
   })
 
+const analyzed = new WeakMap<Step, ReadonlyArray<SqlText.Statement>>()
+
+/** @internal All the SQL that it runs: its own statement first, then its filter and its checks. */
+export const statementsOf = (step: Step): ReadonlyArray<SqlText.Statement> => {
+  const { sql, filter } = step.traits
+  const statements = analyzed.get(step) ?? [
+    ...(sql ? [SqlText.analyze(sql.text, sql.params)] : []),
+    ...(filter ? [SqlText.analyze(`SELECT ${filter}`)] : []),
+    ...(step.component ? checkStatements(step.policy) : []),
+  ]
+  analyzed.set(step, statements)
+  return statements
+}
+
+/** @internal Its SQL may read any view or table. */
+export const isOpaque = (step: Step): boolean => statementsOf(step).some(({ opaque }) => opaque)
+
 /** @internal Its declarations are not the whole story, so nothing runs beside it. */
-export const isExclusive = ({ traits }: Step): boolean => traits.alone === true
+export const isExclusive = (step: Step): boolean => step.traits.alone === true || isOpaque(step)
 
 /** @internal */
 export const isEndless = ({ traits: { stream } }: Step): boolean => stream?.role === "sink" && stream.endless

@@ -5,11 +5,12 @@ import * as Dependencies from "../../Config/Dependencies.js"
 import { didYouMean } from "../../Config/NearMatch.js"
 import type { Problem } from "../../Config/Problem.js"
 import { validate as compare } from "../../Schema/SchemaValidator.js"
-import { partsOf } from "../../Spark/Names.js"
-import { viewName } from "./Accesses.js"
+import { partsOf, viewName } from "../../Spark/Names.js"
 import * as Graph from "./Graph.js"
 import { placeOfText } from "./Origins.js"
 import type * as Pipeline from "./Pipeline.js"
+import { asView } from "./SerialOrder.js"
+import { staleReads } from "./StaleReads.js"
 import { isExclusive, isSingle, placeOf, type Step, viewsOf } from "./Step.js"
 import { streamProblems } from "./ValidateStreams.js"
 
@@ -27,7 +28,7 @@ export const inputsOf = (
   graph: Graph.Graph,
   node: Graph.Node,
 ): Array<{ readonly view: string | undefined; readonly producer: Step }> => {
-  const byView = node.edges.filter((edge) => edge.kind === "view")
+  const byView = node.edges.filter((edge) => edge.kind === "view" && !edge.isIndirect)
   const edges = byView.length > 0 ? byView : node.edges.filter((edge) => edge.kind === "depends_on")
   const inputs = edges.flatMap(({ from, via }) => {
     const producer = graph[from]?.step
@@ -116,12 +117,12 @@ const checkViews = (graph: Graph.Graph, { problems, warnings }: Findings): void 
   for (const node of graph) {
     const { step } = node
     const own = viewsOf(step.writes).map(viewName)
-    for (const read of node.reads) {
-      const name = Graph.asView(read)
+    for (const read of [...node.reads, ...node.indirectReads]) {
+      const name = asView(read)
       if (
         name === undefined ||
         own.includes(name) ||
-        node.edges.some(({ kind, via }) => via && kind !== "order" && Graph.asView(via) === name)
+        node.edges.some(({ kind, via }) => via && kind !== "order" && asView(via) === name)
       )
         continue
       const origin = () => placeOfText(step, name)
@@ -134,7 +135,8 @@ const checkViews = (graph: Graph.Graph, { problems, warnings }: Findings): void 
             hint: "Check depends_on, and which views each of them reads.",
             origin: origin(),
           })
-        else warnings.push({ message: `${message}, so it reads a table of that name.`, origin: origin() })
+        else if (step.traits.prefersTable === undefined)
+          warnings.push({ message: `${message}, so it reads a table of that name.`, origin: origin() })
       } else if (complete && ("view" in read || step.traits.sql)) {
         const hint =
           suggestions++ < SUGGESTIONS
@@ -188,6 +190,8 @@ export interface Options {
   readonly maxParallel?: number | undefined
   /** Builds the graph, but leaves views and contracts unchecked. */
   readonly skipValidation?: boolean | undefined
+  /** @internal */
+  readonly tableless?: Graph.Options["tableless"]
 }
 
 export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validated => {
@@ -200,10 +204,12 @@ export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validat
   if (findings.problems.length > 0) return { ...findings, graph: [] }
   const graph = Graph.build(pipeline.steps, {
     trustUndeclared: (options.maxParallel ?? pipeline.settings.max_parallel) !== undefined,
+    tableless: options.tableless,
   })
   findings.problems.push(...streamProblems(graph, pipeline.settings.mode))
   if (!options.skipValidation) {
     checkViews(graph, findings)
+    findings.warnings.push(...staleReads(graph))
     for (const node of graph.filter(({ step }) => step.component)) {
       checkStep(node.step, findings)
       checkContracts(graph, node, pipeline.settings.strict_schemas, findings)

@@ -1,27 +1,111 @@
 /** What a journal says that each component has done. */
 import { digestOf } from "../../Spark/ExactlyOnce.js"
 import { type Graph, parentsOf } from "../Graph/Graph.js"
-import type { ComponentRecord, JournalRecord, WriteRecord } from "./Journal.js"
+import type { ComponentRecord, Facts, JournalRecord, Settings, WriteRecord } from "./Journal.js"
+
+export interface Write extends Omit<WriteRecord, keyof Facts>, Facts {
+  /** The record as it is in the journal. */
+  readonly record: WriteRecord
+  /** Its place among all that the run has applied. */
+  readonly sequence: number
+  /** Those of the try that applied it. Format 1 has none. */
+  readonly settings: Settings | undefined
+}
 
 export interface Past {
   /** Its last success. A later failure to rebuild its view does not undo that. */
-  success?: ComponentRecord | undefined
-  readonly writes: Map<string, WriteRecord>
+  success?: (ComponentRecord & { readonly sequence: number }) | undefined
+  readonly writes: Map<string, Write>
+  /** What it was stopped from writing, though it does not declare that. */
+  attempted?: ReadonlyArray<Pick<Facts, "places" | "impact">>
 }
 
-export type History = Map<string, Past>
+export interface History {
+  readonly components: Map<string, Past>
+  count: number
+  /** Those of the latest try. */
+  settings?: Settings | undefined
+}
+
+export const empty = (): History => ({ components: new Map(), count: 0 })
 
 export const pastOf = (history: History, component: string): Past => {
-  const past = history.get(component) ?? { writes: new Map() }
-  history.set(component, past)
+  const past = history.components.get(component) ?? { writes: new Map() }
+  history.components.set(component, past)
   return past
 }
 
+/** It is in place, or may be. */
+export const isApplied = (write: Pick<WriteRecord, "phase"> | undefined): boolean =>
+  write !== undefined && write.phase !== "undone"
+
+export const isQuarantine = ({ key }: Write): boolean => key.startsWith("quarantine")
+
+/** In the order in which they were made, quarantines among them. */
+export const appliedIn = ({ components }: History): Array<Write> =>
+  [...components.values()]
+    .flatMap(({ writes }) => [...writes.values()].filter(isApplied))
+    .sort((a, b) => a.sequence - b.sequence)
+
+/** A component's own. */
+export const appliedBy = ({ components }: History, component: string): Array<Write> =>
+  [...(components.get(component)?.writes.values() ?? [])].filter((write) => isApplied(write) && !isQuarantine(write))
+
+const forget = (history: History, ids: ReadonlyArray<string> = []): void => {
+  for (const past of ids.length > 0 ? history.components.values() : [])
+    for (const [key, { id }] of past.writes) {
+      if (!ids.includes(id)) continue
+      past.writes.delete(key)
+      past.success = undefined
+    }
+}
+
+const noteWrite = (history: History, record: WriteRecord): void => {
+  const { writes } = pastOf(history, record.component)
+  const earlier = writes.get(record.key)
+  const { sequence, settings } =
+    earlier?.id === record.id && isApplied(earlier) ? earlier : { sequence: history.count, settings: history.settings }
+  const { mode, repeatable, places = [], sources = [] } = record
+  const guessed =
+    mode === "append" ? "adds" : mode === "overwrite" || (mode === "command" && repeatable) ? "replaces" : "changes"
+  writes.set(record.key, { ...record, places, sources, impact: record.impact ?? guessed, record, sequence, settings })
+  if (record.phase === "committed") forget(history, record.voids)
+}
+
+const rename = ({ components }: History, from: string, to: string): void => {
+  const past = components.get(from)
+  components.delete(from)
+  if (past) components.set(to, past)
+  for (const { writes } of components.values())
+    for (const [key, write] of writes) {
+      const component = write.component === from ? to : write.component
+      const sources = write.sources.map((source) => (source.by === from ? { ...source, by: to } : source))
+      writes.set(key, { ...write, component, sources, record: { ...write.record, component } })
+    }
+}
+
 export const note = (history: History, record: JournalRecord): History => {
-  if (record.type === "redo") history.delete(record.component)
-  if (record.type === "write") pastOf(history, record.component).writes.set(record.key, record)
-  if (record.type === "component" && record.status === "success") pastOf(history, record.component).success = record
+  history.count++
+  if (record.type === "session") history.settings = record.settings
+  if (record.type === "redo") history.components.delete(record.component)
+  if (record.type === "renamed") rename(history, record.component, record.to)
+  if (record.type === "attempted") {
+    const past = pastOf(history, record.component)
+    past.attempted = [...(past.attempted ?? []), record]
+  }
+  if (record.type === "write") noteWrite(history, record)
+  if (record.type === "component" && record.status === "success") {
+    forget(history, record.voids)
+    pastOf(history, record.component).success = { ...record, sequence: history.count }
+  }
   return history
+}
+
+/** Format 1 does not say what a write read or changed, so what its component declares stands in, with no stamps. */
+export const fillIn = (history: History, component: string, declared: Omit<Facts, "impact">): void => {
+  const { writes } = pastOf(history, component)
+  for (const [key, write] of writes)
+    if (write.record.places === undefined && !isQuarantine(write)) writes.set(key, { ...write, ...declared })
 }
 
 /**
@@ -32,7 +116,8 @@ export const fingerprints = (graph: Graph, salt: string): Array<string> => {
   const all: Array<string> = []
   for (const node of graph) {
     const { component, written, traits, policy } = node.step
-    const upstream = parentsOf(node, ["depends_on", "view", "data", "session"])
+    const direct = { ...node, edges: node.edges.filter((edge) => !edge.isIndirect) }
+    const upstream = parentsOf(direct, ["depends_on", "view", "data", "session"])
       .map((parent) => all[parent])
       .sort()
     const filters = policy.checks.filter((check) => check.on_failure === "quarantine")

@@ -2,12 +2,43 @@
 import { Context, Data, Effect, Layer, type Scope } from "effect"
 import type { ComponentStatus, PipelineStatus } from "../../Events/Results.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
+import type { Footprint } from "../../Spark/Footprint.js"
 import type { Intent, WriteProgress } from "../../Spark/Ledger.js"
+import type { Impact } from "../../Spark/Sql/Commands.js"
 
-export const FORMAT = 1
+/** Format 1 lacks the `Facts` of a write, the settings of a session and the sources of a component. */
+export const FORMAT = 2
+
+export interface Source extends Footprint {
+  /** The component that read it. A write has its rows through that one's view. */
+  readonly by: string
+  /** As it was then. Absent if that is unknown. */
+  readonly stamp?: string | undefined
+}
+
+export interface Facts {
+  /** What it changes. */
+  readonly places: ReadonlyArray<Footprint>
+  readonly sources: ReadonlyArray<Source>
+  /** Only what is known to leave none of the old rows `replaces` them. */
+  readonly impact: Impact
+}
+
+export interface Quarantined {
+  /** A hash of all that decides the rows, where that is known. */
+  readonly basis?: string | undefined
+  /** A hash of each row, unless there are too many. */
+  readonly hashes?: ReadonlyArray<string> | undefined
+}
 
 export type WriteRecord = Intent &
+  Partial<Facts> &
   WriteProgress & {
+    /** The ids of the writes that no longer count once this one is committed. */
+    readonly voids?: ReadonlyArray<string> | undefined
+    /** For each source of the run that it changed, by its id: the stamps before and after. */
+    readonly restamps?: Readonly<Record<string, ReadonlyArray<string | null>>> | undefined
+    readonly quarantined?: Quarantined | undefined
     readonly type: "write"
     readonly component: string
     /** Tells the writes of one component apart. */
@@ -23,13 +54,19 @@ export interface ComponentRecord {
   readonly fingerprint: string
   readonly views: ReadonlyArray<string>
   readonly rows_written?: number | undefined
+  readonly sources?: ReadonlyArray<Source> | undefined
+  /** The ids of its earlier version's writes, which this one has not made. */
+  readonly voids?: ReadonlyArray<string> | undefined
 }
+
+/** For each setting that bears on rows, a hash of its value. */
+export type Settings = Readonly<Record<string, string>>
 
 export type JournalRecord =
   /** The first record, and the first of each resume. */
   | {
       readonly type: "started"
-      readonly format: typeof FORMAT
+      readonly format: number
       readonly run_id: string
       readonly pipeline: string
       readonly at: string
@@ -37,10 +74,18 @@ export type JournalRecord =
       /** Whether its id is a run key, which must be remembered for good. */
       readonly isKeyed?: boolean | undefined
     }
-  | { readonly type: "session"; readonly id: string }
+  | { readonly type: "session"; readonly id: string; readonly settings?: Settings | undefined }
   | WriteRecord
   | ComponentRecord
-  /** The component starts afresh, and what it did before no longer counts. */
+  /** A component that declares nothing was about to write there. */
+  | {
+      readonly type: "attempted"
+      readonly component: string
+      readonly places: ReadonlyArray<Footprint>
+      readonly impact: Impact
+    }
+  | { readonly type: "renamed"; readonly component: string; readonly to: string }
+  /** In format 1: the component starts afresh, and what it did before no longer counts. */
   | { readonly type: "redo"; readonly component: string }
   | { readonly type: "finished"; readonly status: PipelineStatus; readonly at: string }
 
@@ -107,8 +152,10 @@ export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean
 
 const appendedTo = (records: ReadonlyArray<JournalRecord>): Array<string> => {
   const last = new Map(records.flatMap((record) => (record.type === "write" ? [[record.id, record]] : [])))
-  const appends = [...last.values()].filter(({ phase, mode }) => phase !== "undone" && mode === "append")
-  return [...new Set(appends.flatMap(({ target }) => (target ? describe(target) : [])))]
+  const appends = [...last.values()].filter(
+    ({ phase, mode, impact }) => phase !== "undone" && (mode === "append" || (mode === "command" && impact === "adds")),
+  )
+  return [...new Set(appends.flatMap(({ target, places }) => (target ? describe(target) : (places?.[0]?.shown ?? []))))]
 }
 
 /** The selectors of all that a run has set out to do, or `undefined` for the whole pipeline. */

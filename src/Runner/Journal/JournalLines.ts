@@ -1,6 +1,8 @@
 /** A journal as JSON lines: one record to a line, with no secret in it. */
 import { Either, Predicate } from "effect"
-import { redactValue } from "../../Secrets/Redaction.js"
+import { redact, redactValue, registered } from "../../Secrets/Redaction.js"
+import { digestOf } from "../../Spark/ExactlyOnce.js"
+import { type Footprint, hashed } from "../../Spark/Footprint.js"
 import { FORMAT, type JournalRecord } from "./Journal.js"
 
 export interface Parsed {
@@ -42,5 +44,35 @@ export const parse = (content: Buffer): Parsed => {
 
 export const lineOf = (record: JournalRecord): string => `${JSON.stringify(sealed(record))}\n`
 
-const sealed = (record: JournalRecord): JournalRecord =>
-  record.type === "write" ? { ...record, target: redactValue(record.target) } : record
+/** A key has a name in pieces and in lower case, where masking would not find it. */
+const sealedFootprint = <A extends Footprint>(footprint: A): A => {
+  const text = [footprint.shown, ...footprint.keys.flatMap((key) => [key.join("/"), key.toReversed().join(".")])].join(
+    "\n",
+  )
+  const isSecret =
+    redact(text) !== text ||
+    registered().some((secret) => text.toLowerCase().includes(secret.toLowerCase().replace(/^\.\/|\/+$/g, "")))
+  if (!isSecret) return footprint
+  const shown = redact(footprint.shown)
+  return {
+    ...footprint,
+    shown: shown === footprint.shown ? "***" : shown,
+    keys: footprint.keys.map((key) => key.map(hashed)),
+  }
+}
+
+/** What is masked here only words messages. A write is found again by its key, its witness and the keys of its places. */
+const sealed = (record: JournalRecord): JournalRecord => {
+  if (record.type === "attempted") return { ...record, places: record.places.map(sealedFootprint) }
+  if (record.type !== "write" && record.type !== "component") return record
+  const sources = record.sources && { sources: record.sources.map(sealedFootprint) }
+  if (record.type === "component") return { ...record, views: record.views.map(redact), ...sources }
+  const { target, places, witness } = record
+  return {
+    ...record,
+    target: redactValue(target),
+    ...(places && { places: places.map(sealedFootprint) }),
+    ...sources,
+    witness: witness && "file" in witness ? { fileDigest: digestOf(witness.file), inode: witness.inode } : witness,
+  }
+}

@@ -1,103 +1,193 @@
 /** Decides what each component does in a run, given what earlier tries of that run did. Pure. */
 import { Either } from "effect"
 import type { Problem } from "../../Config/Problem.js"
-import { describe } from "../../Spark/ExactlyOnce.js"
-import { type Graph, type Node, parentsOf } from "../Graph/Graph.js"
+import { type Footprint, shared } from "../../Spark/Footprint.js"
+import type { Node } from "../Graph/Graph.js"
 import { viewsNeeded } from "../Graph/Selection.js"
-import { placeOf, storedOf, viewsOf } from "../Graph/Step.js"
-import type { History } from "./History.js"
-import type { WriteRecord } from "./Journal.js"
+import { placeOf, viewsOf } from "../Graph/Step.js"
+import { appliedBy, appliedIn, isQuarantine, type Write } from "./History.js"
+import type { JournalRecord } from "./Journal.js"
+import { type Cause, hasEffects, isFinished, outdatedIn, positions, type Situation } from "./Outdated.js"
+import { cannotRedo, isRedoable, rewritten, type Stop, what, wipes, wouldDestroy } from "./Writes.js"
 
 export type Decision =
-  /** With `afresh`, what it wrote before is written again. */
-  | { readonly action: "run"; readonly reason?: string; readonly afresh?: boolean }
+  /** With `outdated`, which says why, what it wrote before is written again. */
+  | { readonly action: "run"; readonly reason?: string; readonly outdated?: string | undefined }
   | { readonly action: "reuse" | "skip"; readonly reason: string }
 
-export interface Situation {
-  readonly graph: Graph
-  readonly fingerprints: ReadonlyArray<string>
-  /** Absent for a first try. A write in it is `committed` if it is known to be in place. */
-  readonly history: History | undefined
-  readonly selected: ReadonlySet<number> | undefined
+type Decided = Either.Either<Array<Decision>, Array<Problem>>
+
+/** `isResumed` is false for a first try. */
+export const decide = (situation: Situation, isResumed = true): Decided => {
+  if (!isResumed)
+    return Either.right(
+      withViews(
+        situation,
+        situation.graph.map((node) => unselected(situation, node) ?? { action: "run" }),
+        new Map(),
+      ),
+    )
+  const gone = goneIn(situation)
+  if (gone.length > 0) return Either.left(gone)
+  // What a component reads again may reach a write in ways that are not declared. So redo what can be, and insist on no more.
+  return Either.map(decideWith(situation, []), (least) => {
+    const readAgain = least.flatMap(
+      ({ action }, index) => (action === "run" && situation.expected?.[index]?.sources) || [],
+    )
+    return Either.getOrElse(decideWith(situation, readAgain), () => least)
+  })
 }
 
-const what = (write: WriteRecord): string =>
-  write.target ? `${write.mode} to ${describe(write.target)}` : "SQL command"
+const unselected = ({ selected }: Situation, { step, index }: Node): Decision | undefined => {
+  if (!step.component) return { action: "skip", reason: "It is disabled." }
+  return selected?.has(index) === false ? { action: "skip", reason: "It is not selected." } : undefined
+}
 
-const NEW_RUN =
-  "Undo the change and resume, or start a new run, with --only for the components that have not written yet."
-
-export const decide = ({
-  graph,
-  fingerprints,
-  history,
-  selected,
-}: Situation): Either.Either<Array<Decision>, Array<Problem>> => {
-  const problems: Array<Problem> = []
-  const writesOf = ({ step }: Node, ...phases: ReadonlyArray<WriteRecord["phase"]>) =>
-    [...(history?.get(step.name)?.writes.values() ?? [])].filter((write) => phases.includes(write.phase))
-  const isOwn = (write: WriteRecord) => !write.key.startsWith("quarantine")
-
-  const decisions = graph.map((node): Decision => {
-    const { step, index } = node
-    if (!step.component) return { action: "skip", reason: "It is disabled." }
-    if (selected && !selected.has(index)) return { action: "skip", reason: "It is not selected." }
-    if (!history) return { action: "run" }
-    const { success } = history.get(step.name) ?? {}
-    const applied = writesOf(node, "committed", "sent")
-    const changed = [...applied, ...(success ? [success] : [])].some(
-      (record) => record.fingerprint !== fingerprints[index],
-    )
-    const committed = writesOf(node, "committed").filter(isOwn)
-    const hasEffects =
-      committed.length > 0 || storedOf(step.writes).length > 0 || (!step.declares && success?.views.length === 0)
-    if (changed) {
-      const stuck = applied
-        .filter(isOwn)
-        .find((write) => !write.repeatable && write.fingerprint !== fingerprints[index])
-      if (stuck) {
-        const state = stuck.phase === "sent" ? "may have made" : "has made"
-        const message = `Cannot resume: "${step.name}" ${state} its ${what(stuck)}, and its config or SQL, or something upstream of it, has changed since. Doing it again would add rows twice.`
-        problems.push({ message, hint: NEW_RUN, origin: placeOf(step, "name") })
+const decideWith = (situation: Situation, readAgain: ReadonlyArray<Footprint>): Decided => {
+  const { graph, history } = situation
+  const causes = outdatedIn(situation, readAgain)
+  const own = graph.map((node): Decision => {
+    const cause = causes.get(node.index)?.text
+    const [write] = appliedBy(history, node.step.name)
+    const left = unselected(situation, node)
+    if (left) return left
+    if (cause && hasEffects(history, node))
+      return {
+        action: "run",
+        outdated: cause,
+        reason: `${cause.replace(/^(its|the) /, (word) => word.replace(/./, (first) => first.toUpperCase()))}.`,
       }
-      if (hasEffects || !success)
-        return { action: "run", afresh: true, reason: "Its config or SQL, or something upstream of it, has changed." }
-    }
-    if (!success && !(step.traits.onlyWrites && committed.length > 0))
-      return { action: "run", reason: "It did not finish." }
-    if (!hasEffects) return { action: "skip", reason: "It finished, and no unfinished component needs its view." }
-    return { action: "reuse", reason: committed[0] ? `Its ${what(committed[0])} is committed.` : "It finished." }
+    if (!isFinished(history, node)) return { action: "run", reason: "It did not finish." }
+    if (!hasEffects(history, node))
+      return { action: "skip", reason: "It finished, and no unfinished component needs its view." }
+    return { action: "reuse", reason: write ? `Its ${what(write)} is committed.` : "It finished." }
   })
+  const decisions = withViews(situation, own, causes)
+  const problems = graph.flatMap((node) => {
+    const stop =
+      decisions[node.index]?.action === "run" &&
+      (stuck(situation, decisions, node, causes.get(node.index)) ?? overtaken(situation, decisions, node))
+    return stop ? { ...stop, message: `Cannot resume: ${stop.message}`, origin: placeOf(node.step, "name") } : []
+  })
+  return problems.length > 0 ? Either.left(problems) : Either.right(decisions)
+}
 
-  const running = graph.filter((node) => decisions[node.index]?.action === "run").map((node) => node.index)
+/** Those whose views are needed run too. */
+const withViews = (
+  { graph, history }: Situation,
+  own: Array<Decision>,
+  causes: ReadonlyMap<number, Cause>,
+): Array<Decision> => {
+  const running = graph.filter(({ index }) => own[index]?.action === "run").map(({ index }) => index)
   const mayMakeViews = ({ step }: Node) => {
-    const views = history?.get(step.name)?.success?.views
+    const views = history.components.get(step.name)?.success?.views
     return views ? views.length > 0 : step.type !== "sink"
   }
-  for (const [index, user] of running.length < graph.length ? viewsNeeded(graph, running, mayMakeViews) : []) {
-    const node = graph[index] as Node
-    if (decisions[index]?.action === "run") continue
-    const [view] = viewsOf(node.step.writes)
-    const afresh = writesOf(node, "committed").some((write) => write.fingerprint !== fingerprints[index])
-    decisions[index] = {
-      action: "run",
-      afresh,
-      reason: `"${user.step.name}" needs ${view === undefined ? "what it sets up" : `its view ${view}`}.`,
-    }
-  }
+  const users = running.length < graph.length ? viewsNeeded(graph, running, mayMakeViews) : new Map<number, Node>()
+  return own.map((decision, index) => {
+    const [user, { step }] = [users.get(index), graph[index] as Node]
+    if (!user || decision.action === "run") return decision
+    const [view] = viewsOf(step.writes)
+    const reason = `"${user.step.name}" needs ${view === undefined ? "what it sets up" : `its view ${view}`}.`
+    return { action: "run", outdated: causes.get(index)?.text, reason }
+  })
+}
 
-  // A component that read a target before this run wrote it would now read the new data.
-  for (const writer of graph) {
-    const [write] = writesOf(writer, "committed").filter(isOwn)
-    const reader = write && parentsOf(writer, ["overwrite"]).find((parent) => decisions[parent]?.action === "run")
-    const step = graph[reader ?? -1]?.step
-    if (!write || !step) continue
-    const message = `Cannot resume: "${step.name}" must run again, but what it read has since been changed by the ${what(write)} of "${writer.step.name}".`
-    problems.push({
-      message,
-      hint: "Start a new run, with --only for the components that should see the new data.",
-      origin: placeOf(step, "name"),
-    })
-  }
-  return problems.length > 0 ? Either.left(problems) : Either.right(decisions)
+/** Whether an overwrite that comes before the component at `index` is about to leave nothing of the write. */
+const isWipedBefore = (
+  { graph, history, expected }: Situation,
+  decisions: ReadonlyArray<Decision>,
+  index: number,
+  write: Write,
+): boolean =>
+  graph.slice(0, index + 1).some((node) => {
+    const decision = decisions[node.index]
+    if (decision?.action !== "run") return false
+    const made = appliedBy(history, node.step.name)
+    if (made.length > 0)
+      return (
+        decision.outdated &&
+        made.some((over) => over.sequence < write.sequence && isRedoable(over) && wipes(over, write))
+      )
+    if (history.components.get(node.step.name)?.attempted?.some((over) => wipes(over, write))) return true
+    return expected?.[node.index]?.targets.some((place) => wipes({ places: [place], impact: place.impact }, write))
+  })
+
+/** An outdated write that cannot be made again. */
+const stuck = (
+  situation: Situation,
+  decisions: ReadonlyArray<Decision>,
+  { step, index }: Node,
+  cause: Cause | undefined,
+): Stop | undefined => {
+  if (!cause) return undefined
+  const writes = appliedBy(situation.history, step.name)
+  const write = writes.find((write) => !isRedoable(write) && !isWipedBefore(situation, decisions, index, write))
+  const { threat } = cause
+  // A stream takes up from its checkpoint. Of other work outside Spark's writes we cannot tell whether it bears repeating.
+  if (threat && (write || (writes.length === 0 && !step.traits.stream)))
+    return wouldDestroy(write ?? step.name, threat.source, threat.isKnown, threat.by)
+  return write && cannotRedo(write, cause.text)
+}
+
+/** A component that read a target before a later one wrote it would now read the new data. */
+const overtaken = (
+  situation: Situation,
+  decisions: ReadonlyArray<Decision>,
+  { step, index }: Node,
+): Stop | undefined => {
+  const { graph, expected, history } = situation
+  const sources = expected?.[index]?.sources.filter(({ by }) => by === step.name) ?? []
+  // Whether a write that got no answer is in place shows only when it is sent again. Until then, no bad rows may be set aside.
+  const quarantines = () =>
+    graph.some(
+      (node) =>
+        node.step.policy.quarantine &&
+        decisions[node.index]?.action === "run" &&
+        expected?.[node.index]?.sources.some(({ by }) => by === step.name),
+    )
+  for (const later of sources.length > 0 ? graph.slice(index + 1) : [])
+    for (const write of appliedBy(history, later.step.name))
+      if (
+        write.impact !== "keeps" &&
+        shared(write.places, sources) &&
+        (write.phase !== "sent" || quarantines()) &&
+        !isWipedBefore(situation, decisions, index - 1, write)
+      )
+        return rewritten(step.name, write)
+  return undefined
+}
+
+const goneIn = ({ graph, history }: Situation): Array<Problem> => {
+  const indexOf = positions(graph)
+  const writes = appliedIn(history).filter(
+    (write) =>
+      !graph[indexOf(write.component) ?? -1]?.step.component && !isQuarantine(write) && write.impact !== "keeps",
+  )
+  return [...new Map(writes.map((write) => [write.component, write])).values()].map((write) => ({
+    message: `Cannot resume: "${write.component}" is no longer in the pipeline, or is disabled, and its ${what(write)} ${write.phase === "committed" ? "is" : "may be"} applied.`,
+    hint: "Put it back and resume, or start a new run, with --only for the components that should write now.",
+  }))
+}
+
+/** A component that has a new name and no other change keeps what it did under the old one. */
+export const renamesIn = ({
+  graph,
+  history,
+  fingerprints,
+}: Pick<Situation, "graph" | "history" | "fingerprints">): Array<JournalRecord> => {
+  const indexOf = positions(graph)
+  const newcomers = graph.filter(
+    ({ step }) =>
+      step.component && !history.components.get(step.name)?.success && !history.components.get(step.name)?.writes.size,
+  )
+  return [...history.components].flatMap(([component, { success, writes }]): Array<JournalRecord> => {
+    const prints = [...writes.values(), ...(success ? [success] : [])].map(({ fingerprint }) => fingerprint)
+    const at =
+      indexOf(component) === undefined
+        ? newcomers.findIndex(({ index }) => prints.includes(fingerprints[index] ?? ""))
+        : -1
+    const [heir] = at < 0 ? [] : newcomers.splice(at, 1)
+    return heir ? [{ type: "renamed", component, to: heir.step.name }] : []
+  })
 }

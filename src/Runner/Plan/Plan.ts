@@ -20,8 +20,9 @@ import { inputContracts } from "../DataQuality.js"
 import { summarize } from "../ErrorSummary.js"
 import { closure } from "../Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf, pathsRead } from "../Graph/Graph.js"
-import type { Pipeline } from "../Graph/Pipeline.js"
+import type { Any, Pipeline } from "../Graph/Pipeline.js"
 import { isExclusive, quarantineOf, storedOf, viewsOf } from "../Graph/Step.js"
+import * as LaterViews from "../LaterViews.js"
 import { validGraph } from "../Preflight.js"
 import * as PlanDriver from "./PlanDriver.js"
 
@@ -67,12 +68,15 @@ const verifyOutput = ({ step, reads }: Node, frame: DataFrame, view: string | un
   })
 
 /** @internal */
-export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult, never, SparkSession> =>
+export const planGraph = (pipeline: Any, printed: Graph): Effect.Effect<PlanResult, never, SparkSession> =>
   Effect.gen(function* () {
+    const real = yield* SparkSession
+    const graph = yield* LaterViews.settle(pipeline, printed, {}, LaterViews.tablesOf(real))
+    if (real.driver.storage) yield* LaterViews.warnOfHiddenTables(graph, LaterViews.tablesOf(real))
     const components: Array<PlannedComponent> = []
     const madeViews: Array<Array<string>> = []
     let notes: PlanDriver.Notes
-    const { driver, expect, changedUnseen } = PlanDriver.make((yield* SparkSession).driver, () => notes)
+    const { driver, expect, changedUnseen } = PlanDriver.make(real.driver, () => notes)
     const spark = Session.make(driver)
     /** Components whose effects are unknown, so that what is not found after them may yet be there. */
     const opaque = new Set<number>()
@@ -183,7 +187,7 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
     }
     return redactValue({
       status: components.some(({ status }) => status === "failed") ? "failure" : "success",
-      pipeline_name: name,
+      pipeline_name: pipeline.name,
       components,
     })
   })
@@ -192,4 +196,4 @@ export const planGraph = (name: string, graph: Graph): Effect.Effect<PlanResult,
 export const plan = <R>(
   pipeline: Pipeline<string, R>,
 ): Effect.Effect<PlanResult, InvalidConfigError, R | SparkSession> =>
-  Effect.flatMap(validGraph(pipeline), (graph) => planGraph(pipeline.name, graph))
+  Effect.flatMap(validGraph(pipeline), (graph) => planGraph(pipeline, graph))

@@ -65,14 +65,11 @@ describe("inferred edges", () => {
     ).toEqual(["files data glob", "table data same table", "v view files", "v view table"])
   })
 
-  it("follow a lazy view to the table behind it, and pin the view if that is overwritten first", () => {
+  it("follow a lazy view to the table behind it", () => {
     const steps = (first, second) => of(sql("v", "SELECT * FROM db.t"), first, second)
     const overwrite = Pipeline.add("overwrite", WriteTable, { input_view: "v", output_table: "db.t" })
     const export_ = Pipeline.add("export", WriteCsv, { input_view: "v", path: "out" })
     expect(edges(steps(export_, overwrite))).toContain("export overwrite overwrite")
-    expect(
-      [steps(export_, overwrite), steps(overwrite, export_)].map((pipeline) => validate(pipeline).graph[0].pinned),
-    ).toEqual([false, true])
   })
 
   it("make a session statement run alone", () => {

@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Either, FastCheck as fc } from "effect"
 import { Component, Pipeline, SparkError, SparkSession, SqlTransform } from "../../../src/index.js"
 import { validate } from "../../../src/Runner/Graph/Validate.js"
-import { fingerprints, note } from "../../../src/Runner/Journal/History.js"
+import { empty, fingerprints, note } from "../../../src/Runner/Journal/History.js"
 import { decide } from "../../../src/Runner/Journal/Resume.js"
 import { attempt, DOWN, inMemory, sink, twoSinks, view } from "../../support/mock-runs.js"
 
@@ -147,7 +147,7 @@ it("planning a resume: nothing committed is repeated, nothing unfinished is left
             ? [...(kind === "view" ? [] : [write]), { type: "component", ...own, status: "success", views: [] }]
             : []
         })
-        .reduce(note, new Map())
+        .reduce(note, empty())
 
       const graph = graphOf(true)
       const decisions = decide({ graph, fingerprints: fingerprints(graph, "salt"), history, selected: undefined })

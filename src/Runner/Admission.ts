@@ -1,0 +1,159 @@
+/** All that comes before a write or a SQL command: finding what it touches, judging it, and making room for it. */
+import { Effect, Either, type Scope } from "effect"
+import { OVERWRITE_MODE } from "../Publish/Target.js"
+import type { Driver, WriteSpec } from "../Spark/Driver.js"
+import { type Footprint, shared } from "../Spark/Footprint.js"
+import type { Change } from "../Spark/Ledger.js"
+import * as Options from "../Spark/Options.js"
+import { SparkError } from "../Spark/SparkError.js"
+import type { Impact } from "../Spark/Sql/Commands.js"
+import { namesOf, type Place } from "../Spark/Storage.js"
+import { impactOf, placesChanged } from "./Data/Declared.js"
+import { distinct } from "./Data/Survey.js"
+import type { Task } from "./ExecutionContext.js"
+import { appliedIn, type Write } from "./Journal/History.js"
+import type { Facts } from "./Journal/Journal.js"
+import { positions } from "./Journal/Outdated.js"
+import * as Repeat from "./Journal/Repeat.js"
+import { destroys, rewritten, type Stop } from "./Journal/Writes.js"
+import type { Trail } from "./Trail.js"
+
+export interface Found extends Facts {
+  readonly places: ReadonlyArray<Place>
+  /** The session's views that a command writes through. */
+  readonly through: ReadonlyArray<string>
+}
+
+/** No retry follows it. */
+export const stopped = ({ message, hint }: Stop): SparkError =>
+  new SparkError({ reason: "OutcomeUnknown", message: `${message}\n${hint}` })
+
+export const factsOf = ({ execution }: Task, trail: Trail, change: Change): Effect.Effect<Found, SparkError> =>
+  Effect.gen(function* () {
+    const { resolver, driver } = execution
+    const { storage, whole } = resolver
+    const through =
+      "write" in change ? [] : storage.reading({ data: change.statement.targets ?? [], calls: [], opaque: false }).views
+    const places = yield* "write" in change
+      ? whole(placesWritten(execution.resolver, change.write))
+      : placesChanged(resolver, change.statement, (view) => (through.includes(view) ? storage.behind(view) : undefined))
+    const stated = "write" in change ? impactOf(change.write.mode) : change.statement.impact
+    const impact = stated === "overwrites" ? yield* extentOf(driver, places, change) : stated
+    if (impact === "keeps") return { places, sources: [], impact, through }
+    const reading =
+      "write" in change ? storage.readingOf(change.write.relation) : storage.reading(namesOf(change.statement))
+    const sources = distinct([...trail.declared, ...trail.taken, ...(yield* trail.reader.sourcesOf(reading))])
+    return { places, sources, impact, through }
+  })
+
+const placesWritten = ({ storage }: Task["execution"]["resolver"], { target, options }: WriteSpec) => {
+  const location = "table" in target ? Options.get(options, "path") : undefined
+  return Effect.map(Effect.forEach([target, ...(location ? [{ path: location }] : [])], storage.written), (lists) =>
+    lists.flat(),
+  )
+}
+
+/** Whether an overwrite leaves none of the old rows. */
+const extentOf = (
+  driver: Driver | undefined,
+  [place]: ReadonlyArray<Place>,
+  change: Change,
+): Effect.Effect<Impact, SparkError> =>
+  Effect.gen(function* () {
+    const { options = {}, partitionBy = [], format } = "write" in change ? change.write : {}
+    if (["replaceWhere", "overwrite-mode", "branch"].some((key) => Options.get(options, key) !== undefined))
+      return "changes"
+    const mayHaveParts =
+      partitionBy.length > 0 || place?.partitioning !== undefined || /^(delta|iceberg)$/i.test(format ?? "")
+    if (!driver?.storage || !mayHaveParts) return "replaces"
+    const mode =
+      Options.get(options, "partitionOverwriteMode") ??
+      (yield* Effect.orElseSucceed(driver.getConfig(OVERWRITE_MODE), () => undefined))
+    const isDynamic = mode?.toLowerCase() === "dynamic"
+    if (!isDynamic && "write" in change) return "replaces"
+    const partitioning = partitionBy.length > 0 ? "some" : yield* place?.partitioning ?? Effect.succeed("some")
+    // To a Hive table, every INSERT OVERWRITE is dynamic.
+    return partitioning === "hive" || (isDynamic && partitioning === "some") ? "changes" : "replaces"
+  })
+
+/** Fails unless the run can still end as an undisturbed one. Gives the writes that this one voids. */
+export const judge = (
+  task: Task,
+  trail: Trail,
+  write: Repeat.Case["write"],
+  isKnown: boolean,
+): Effect.Effect<ReadonlyArray<Write>, SparkError> =>
+  Effect.gen(function* () {
+    const { run, execution } = task
+    const { inherited, outdated, retried } = execution
+    yield* spareUnread(task, write)
+    if (trail.overtakenBy) return yield* stopped(rewritten(write.component, trail.overtakenBy))
+    if (inherited.size === 0 && retried.size === 0) return []
+    const indexOf = positions(run.graph)
+    const situation: Repeat.Case = {
+      write,
+      isKnown,
+      applied: appliedIn(run.history),
+      claimed: trail.claimed,
+      isInherited: ({ id }) => inherited.has(id),
+      isOutdated: ({ id }) => outdated.has(id),
+      indexOf: (name) => indexOf(name) ?? -1,
+      isReused: (name) => run.graph.some((node) => node.step.name === name && execution.isReused(node)),
+    }
+    const verdict = Repeat.voidedBy(situation)
+    if (Either.isLeft(verdict) && verdict.left.passes)
+      yield* run.recordOrWarn({
+        type: "attempted",
+        component: write.component,
+        places: write.places,
+        impact: write.impact,
+      })
+    const voided = yield* Either.mapLeft(verdict, stopped)
+    const replaced = situation.applied.find(({ component, key }) => component === write.component && key === write.key)
+    for (const { earlier, source } of Repeat.threatenedBy(situation, voided)) {
+      if (!inherited.has(earlier.id) && !retried.has(earlier.component) && !retried.has(write.component)) continue
+      const stop = Repeat.beforeDestroying(situation, earlier, source, yield* execution.provenance.stampOf(source.id))
+      if (stop) return yield* stopped(stop)
+    }
+    for (const { shown } of distinct(yield* Either.mapLeft(Repeat.agreeing(situation, voided), stopped)).slice(0, 1))
+      yield* Effect.logWarning(
+        `Cannot tell whether ${shown} has changed since an earlier try wrote from it. If it has, the outputs of this run disagree.`,
+      )
+    if (replaced && replaced.id !== write.id && replaced.impact === "changes")
+      yield* Effect.logWarning(
+        `It writes other rows than its earlier try did. Those that only that try had stay in ${write.places[0]?.shown}.`,
+      )
+    return voided
+  })
+
+/** A component that declares nothing runs whatever has failed before it, but must not destroy what that had yet to copy. */
+const spareUnread = ({ run, node, execution }: Task, write: Facts): Effect.Effect<void, SparkError> =>
+  Effect.gen(function* () {
+    for (const other of node.step.declares || !destroys(write) ? [] : run.graph.slice(0, node.index)) {
+      if (!execution.runs(other) || run.resultOf(other)?.status === "success") continue
+      const { sources = [], targets = [] } = execution.survey.expected[other.index] ?? {}
+      const unread = shared([...(targets.length > 0 ? sources : []), ...execution.touchedBy(other).reads], write.places)
+      if (unread)
+        return yield* new SparkError({
+          reason: "Invalid",
+          message: `It would replace or remove rows of ${unread.shown}, which "${other.step.name}" comes before it to read, and has not.`,
+        })
+    }
+  })
+
+/** For the scope, keeps other runs from reading the places in order to write them. Afterwards, Spark lists their files anew. */
+export const makeRoom = (
+  { node, execution }: Task,
+  { places, impact, through }: Omit<Found, "sources">,
+): Effect.Effect<void, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    if (impact === "keeps") return
+    const isWhole = impact === "replaces" || places.some(isUnknown)
+    yield* execution.heldViews.before(node, places, isWhole, through)
+    yield* execution.locks.during(places)
+    yield* Effect.addFinalizer((exit) =>
+      exit._tag === "Success" ? execution.resolver.storage.refresh(places) : Effect.void,
+    )
+  })
+
+const isUnknown = ({ keys }: Footprint): boolean => keys.some((key) => key.length === 0)

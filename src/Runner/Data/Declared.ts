@@ -1,0 +1,125 @@
+/** What a component says that it reads and writes, as the engine resolves it. */
+import { Effect } from "effect"
+import { OWN_ICEBERG_CATALOG } from "../../Spark/Connectors.js"
+import type { WriteMode, WriteTarget } from "../../Spark/Driver.js"
+import { partsOf } from "../../Spark/Names.js"
+import type { SparkError } from "../../Spark/SparkError.js"
+import type { Impact } from "../../Spark/Sql/Commands.js"
+import type { Statement } from "../../Spark/SqlText.js"
+import { type Names, type Place, type Places, type Storage, UNKNOWN } from "../../Spark/Storage.js"
+import type { Graph, Node } from "../Graph/Graph.js"
+import { asView } from "../Graph/SerialOrder.js"
+import { quarantineOf, type Step, statementsOf, storedOf, targetsOf } from "../Graph/Step.js"
+
+export type Target = Place & { readonly impact: Impact }
+
+/** A built-in does just what it declares. */
+export const isBuiltIn = ({ component }: Step): boolean =>
+  component?.traits !== undefined || component?.name === "ReadCsv"
+
+/** With one write and nothing after it, no change of a source can set two parts of a run at odds. */
+export const hasSeveralWrites = (graph: Graph): boolean => {
+  const writers = graph.filter(
+    ({ step }) => step.component && (targetsOf(step).length > 0 || !step.declares || commandOf(step)),
+  )
+  const [first, second] = writers
+  return (
+    second !== undefined ||
+    (first !== undefined &&
+      (!isBuiltIn(first.step) || quarantineOf(first.step) !== undefined || first.index < graph.length - 1))
+  )
+}
+
+export const commandOf = (step: Step): Statement | undefined => {
+  const [statement] = step.traits.sql ? statementsOf(step) : []
+  return statement?.kind === "change" || statement?.kind === "other" ? statement : undefined
+}
+
+/** An Iceberg table that names no catalog may be in the one that a local engine gets from us. */
+const spellings = ({ traits }: Step, target: WriteTarget): Array<WriteTarget> => {
+  const parts = traits.format === "iceberg" && "table" in target ? partsOf(target.table).length : 3
+  return "table" in target && parts < 3
+    ? [target, { table: `${OWN_ICEBERG_CATALOG}.${parts === 1 ? "default." : ""}${target.table}` }]
+    : [target]
+}
+
+/** Apart from the views that `isMade` claims, which are given by themselves. */
+export const namesRead = (
+  { step, reads, indirectReads }: Node,
+  isMade: (view: string) => boolean,
+): { readonly views: ReadonlyArray<string>; readonly others: Names } => {
+  const statements = statementsOf(step)
+  const all = [...reads, ...indirectReads].map((read) => ("view" in read ? { table: read.view } : read))
+  const made = (read: WriteTarget) => isMade(asView(read) ?? "")
+  return {
+    views: all.filter(made).map((read) => asView(read) ?? ""),
+    others: {
+      data: all.filter((read) => !made(read)).flatMap((read) => spellings(step, read)),
+      calls: statements.flatMap(({ calls }) => calls),
+      opaque: statements.some(({ opaque }) => opaque),
+    },
+  }
+}
+
+export const impactOf = (mode: WriteMode | undefined): Impact =>
+  mode === "append" || mode === "error" || mode === "ignore" ? "adds" : mode === "overwrite" ? "overwrites" : "changes"
+
+export interface Resolver {
+  readonly storage: Storage
+  /** Adds the partitions that lie outside their table's folder, where those can matter. */
+  readonly whole: (places: Places) => Places
+}
+
+export const resolver = (storage: Storage, graph: Graph): Resolver => {
+  const mindsPartitions = hasSeveralWrites(graph)
+  const strays = (place: Place) => (mindsPartitions && place.strayPartitions) || Effect.succeed([])
+  return {
+    storage,
+    whole: (places) =>
+      Effect.flatMap(places, (found) =>
+        Effect.map(Effect.forEach(found, strays), (more) => [...found, ...more.flat()]),
+      ),
+  }
+}
+
+/** `behind` gives what a view of the session reads, or `undefined` for any other name. A command may write through one. */
+export const placesChanged = (
+  { storage, whole }: Resolver,
+  { targets, verb }: Statement,
+  behind: (view: string) => Places | undefined,
+): Places => {
+  const through = (target: WriteTarget) =>
+    /^(create|replace|drop)$/.test(verb) ? undefined : behind(asView(target) ?? "")
+  const lists = Effect.forEach(targets ?? [], (target) => through(target) ?? storage.written(target))
+  return targets ? whole(Effect.map(lists, (places) => places.flat())) : Effect.succeed([UNKNOWN])
+}
+
+export const targetsDeclared = (
+  resolver: Resolver,
+  { step }: Node,
+  behind: (view: string) => Places | undefined,
+): Effect.Effect<Array<Target>, SparkError> =>
+  Effect.gen(function* () {
+    const { location, onlyWrites } = step.traits
+    const having = (impact: Impact, places: Places) =>
+      Effect.map(places, (found) =>
+        found.map((place) => ({
+          ...place,
+          impact: impact === "overwrites" && !place.strayPartitions ? "replaces" : impact,
+        })),
+      )
+    const written = (targets: ReadonlyArray<WriteTarget>) =>
+      resolver.whole(Effect.map(Effect.forEach(targets, resolver.storage.written), (places) => places.flat()))
+    const [command, quarantine] = [commandOf(step), step.component && quarantineOf(step)]
+    const own = [
+      ...storedOf(step.writes).flatMap((target) => spellings(step, target)),
+      ...(location ? [{ path: location }] : []),
+    ]
+    const mode = onlyWrites ? (step.config as { readonly mode?: WriteMode }).mode : step.traits.stream && "append"
+    return [
+      ...(yield* command
+        ? having(command.impact, placesChanged(resolver, command, behind))
+        : having(impactOf(mode), written(own))),
+      ...(yield* having("adds", written(quarantine ? [quarantine] : []))),
+    ]
+  })

@@ -1,0 +1,79 @@
+/** Which stored data the rows of each view come from, and how that was when it was read. */
+import { Effect } from "effect"
+import { type Footprint, shared } from "../../Spark/Footprint.js"
+import { viewName } from "../../Spark/Names.js"
+import type { SparkError } from "../../Spark/SparkError.js"
+import type { Place, Reading } from "../../Spark/Storage.js"
+import type { Node } from "../Graph/Graph.js"
+import type { Source } from "../Journal/Journal.js"
+import { destroys } from "../Journal/Writes.js"
+import { namesRead, type Resolver } from "./Declared.js"
+import { distinct, type Survey, sourceOf } from "./Survey.js"
+
+type Sources = Effect.Effect<Array<Source>, SparkError>
+
+/** For one try of one component. Each source is stamped when the try first names it. */
+export interface Reader {
+  readonly declared: Sources
+  readonly sourcesOf: (reading: Reading) => Sources
+}
+
+export interface Provenance {
+  readonly readerFor: (node: Node) => Reader
+  /** A component has succeeded with these views, from these sources. */
+  readonly made: (node: Node, views: ReadonlyArray<string>, sources: ReadonlyArray<Source>) => void
+  /** As it is now. */
+  readonly stampOf: (id: string) => Effect.Effect<string | undefined>
+  /** The ids of the run's sources that a write to these places changes. */
+  readonly changedBy: (places: ReadonlyArray<Footprint>) => Array<string>
+}
+
+export const make = (resolver: Resolver, { expected, places }: Survey, takesStamps: boolean): Provenance => {
+  const { storage, whole } = resolver
+  const known = new Map(places)
+  const origins = new Map<string, ReadonlyArray<Source>>()
+  /** What the session's variables were read from. */
+  let ofSession: ReadonlyArray<Source> = []
+  const destroyed = expected.flatMap(({ targets }) => targets.filter(destroys))
+  const stamp = (place: Place | undefined) =>
+    place && takesStamps ? place.stamp(shared([place], destroyed) !== undefined) : Effect.succeed(undefined)
+
+  const readerFor = (node: Node): Reader => {
+    const own = new Map<string, Source>()
+    const stamped = (place: Place) =>
+      Effect.gen(function* () {
+        const source = own.get(place.id) ?? sourceOf(place, node.step.name, yield* stamp(place))
+        own.set(place.id, source)
+        known.set(place.id, place)
+        return source
+      })
+    const sourcesOf: Reader["sourcesOf"] = ({ views, places }) =>
+      Effect.gen(function* () {
+        const others = views.filter((view) => !origins.has(view)).map(storage.behind)
+        const direct = yield* whole(Effect.map(Effect.all([places, ...others]), (lists) => lists.flat()))
+        return distinct([
+          ...(yield* Effect.forEach(direct, stamped)),
+          ...views.flatMap((view) => origins.get(view) ?? []),
+        ])
+      })
+    const declared = Effect.suspend(() => {
+      const { views, others } = namesRead(node, (view) => origins.has(view))
+      const reading = storage.reading(others)
+      return Effect.map(sourcesOf({ ...reading, views: [...views, ...reading.views] }), (sources) =>
+        distinct([...sources, ...ofSession]),
+      )
+    })
+    return { declared, sourcesOf }
+  }
+
+  return {
+    readerFor,
+    made: ({ step }, views, sources) => {
+      for (const view of views) origins.set(viewName(view), sources)
+      if (step.traits.changesSession && /^\s*(set|declare)\b/im.test(step.traits.sql?.text ?? "")) ofSession = sources
+    },
+    stampOf: (id) => stamp(known.get(id)),
+    changedBy: (written) =>
+      takesStamps ? [...known.values()].filter((place) => shared([place], written)).map(({ id }) => id) : [],
+  }
+}

@@ -1,0 +1,326 @@
+import * as fs from "node:fs"
+import * as path from "node:path"
+import { Effect } from "effect"
+import { describe, expect, it } from "vitest"
+import { cli } from "../../support/cli.js"
+import { component, filesIn, pipelineFile, ROOT, sql } from "../../support/files.js"
+import { command, flaky, OK, own, RETRY, sink, view, world } from "../../support/runs.js"
+
+const RESUME = { resume: true }
+const table = (name, ids = "(1), (2)") => `CREATE TABLE ${name} USING parquet AS SELECT * FROM VALUES ${ids} t(id)`
+const put = (spark, id, mode, target) =>
+  spark
+    .range(id, id + 1)
+    .write.mode(mode)
+    .save(target)
+const stop = (text) => ({ status: expect.not.stringMatching(/^success$/), error: expect.stringContaining(text) })
+const after = (...names) => ({ dependsOn: names })
+
+describe("an overwrite that is made again", () => {
+  it("voids the component's later writes to that target, and those that read it", async () => {
+    const { root, run, ids } = await world()
+    const pages = own(
+      "pages",
+      function* (spark, tries) {
+        yield* put(spark, 10 * tries, "overwrite", `${root}/out`)
+        yield* put(spark, 1, "append", `${root}/out`)
+        yield* spark.read.parquet(`${root}/out`).write.mode("overwrite").save(`${root}/copy`)
+        if (tries === 1) yield* Effect.fail("page 2")
+        yield* put(spark, 2, "append", `${root}/out`)
+      },
+      RETRY,
+    )
+    expect(await run([pages])).toMatchObject(OK)
+    expect(await ids(`${root}/out`, `${root}/copy`)).toEqual([
+      [1, 2, 20],
+      [1, 20],
+    ])
+  })
+
+  it("voids a later component's append, unless it replaces only some partitions", async () => {
+    const attempt = async (more) => {
+      const { root, run, ids } = await world()
+      const last = flaky("last", after("add"))
+      const steps = (id) => [
+        view("base", `SELECT ${id} AS id, 0 AS p`),
+        view("more", "SELECT 5 AS id, 1 AS p"),
+        sink("fill", "base", `${root}/out`, "overwrite", {}, { partition_by: ["p"], ...more }),
+        sink("add", "more", `${root}/out`, "append", {}, { partition_by: ["p"] }),
+        last,
+      ]
+      await run(steps(1))
+      return [await run(steps(2), RESUME), await ids(`${root}/out`)]
+    }
+    expect(await attempt({})).toMatchObject([OK, [[2, 5]]])
+    expect(await attempt({ options: { partitionOverwriteMode: "dynamic" } })).toMatchObject([
+      stop("cannot be done again"),
+      [[1, 5]],
+    ])
+  })
+})
+
+describe("nothing is repeated on a guess", () => {
+  const retried = async (body) => {
+    const { db, run, ids } = await world(({ db }) => [table(`${db}.t`, "(1)"), table(`${db}.u`, "(0)")])
+    const result = await run([
+      own("own", (spark, tries) => body(spark, db, tries, tries === 1 ? Effect.fail("planned") : Effect.void), RETRY),
+    ])
+    return [result, await ids(`${db}.t`, `${db}.u`)]
+  }
+
+  it("not an overwrite with rows that were fetched from its target", async () => {
+    const outcome = await retried(function* (spark, db, _, failOnce) {
+      const [{ id }] = yield* spark.table(`${db}.t`).collect()
+      yield* (yield* spark.sql(`SELECT ${id + 1} AS id`)).write.mode("overwrite").saveAsTable(`${db}.t`)
+      yield* failOnce
+    })
+    expect(outcome).toMatchObject([stop("An earlier try of this component"), [[2], [0]]])
+  })
+
+  it("not a write of rows that an earlier try has since removed", async () => {
+    const outcome = await retried(function* (spark, db, _, failOnce) {
+      const count = yield* spark.table(`${db}.t`).count()
+      yield* spark.sql(`TRUNCATE TABLE ${db}.t`)
+      yield* failOnce
+      yield* spark.sql(`INSERT INTO ${db}.u VALUES (${count})`)
+    })
+    expect(outcome).toMatchObject([stop("what it read has since been changed"), [[], [0]]])
+  })
+
+  it("not an INSERT with other values", async () => {
+    const outcome = await retried(function* (spark, db, tries, failOnce) {
+      yield* spark.sql(`INSERT INTO ${db}.u VALUES (:n)`, { n: tries })
+      yield* failOnce
+    })
+    expect(outcome).toMatchObject([stop("An earlier try of this component"), [[1], [0, 1]]])
+  })
+
+  it("not a script that failed on the way", async () => {
+    const { db, run, ids } = await world(({ db }) => [table(`${db}.a`, "(0)")])
+    const steps = [
+      command("script", `BEGIN INSERT INTO ${db}.a VALUES (1); INSERT INTO ${db}.b VALUES (1); END`, RETRY),
+    ]
+    expect(await run(steps)).toMatchObject(stop("may or may not have been applied"))
+    expect(await run(steps, RESUME)).toMatchObject(stop("may or may not have been applied"))
+    expect(await ids(`${db}.a`)).toEqual([[0, 1]])
+  })
+})
+
+describe("a source that has changed since it was copied", () => {
+  const archive = async (mode, clear, arrives = true) => {
+    const { db, run, ids, send } = await world(({ db }) => [table(`${db}.inbox`)])
+    const steps = [
+      view("v", `TABLE ${db}.inbox`),
+      sink("copy", "v", `${db}.history`, mode),
+      flaky("between", after("copy")),
+      clear(`TRUNCATE TABLE ${db}.inbox`),
+    ]
+    await run(steps)
+    if (arrives) await send(`INSERT INTO ${db}.inbox VALUES (3)`)
+    return [await run(steps, RESUME), await ids(`${db}.history`, `${db}.inbox`)]
+  }
+  const declared = (text) => command("clear", text, after("between"))
+  const undeclared = (text) =>
+    own(
+      "clear",
+      function* (spark) {
+        yield* spark.sql(text)
+      },
+      after("between"),
+    )
+
+  it("is not destroyed", async () => {
+    for (const clear of [declared, undeclared])
+      expect(await archive("append", clear)).toMatchObject([
+        stop("before it is destroyed"),
+        [
+          [1, 2],
+          [1, 2, 3],
+        ],
+      ])
+  })
+
+  it("is copied again by an overwrite", async () =>
+    expect(await archive("overwrite", declared)).toMatchObject([OK, [[1, 2, 3], []]]))
+
+  it("is no obstacle if it has not, or if nothing is left to do with it", async () => {
+    expect(await archive("append", undeclared, false)).toMatchObject([OK, [[1, 2], []]])
+    expect(await archive("append", () => view("other", "SELECT 1"))).toMatchObject([
+      OK,
+      [
+        [1, 2],
+        [1, 2, 3],
+      ],
+    ])
+  })
+
+  it("is told from one that the run itself has written since", async () => {
+    const { db, run, ids } = await world(({ db }) => [table(`${db}.t`)])
+    const steps = [
+      view("v", `TABLE ${db}.t`),
+      sink("copy", "v", `${db}.history`),
+      command("add", `INSERT INTO ${db}.t VALUES (3)`, after("copy")),
+      flaky("between", after("add")),
+      command("clear", `TRUNCATE TABLE ${db}.t`, after("between")),
+    ]
+    await run(steps)
+    expect(await run(steps, RESUME)).toMatchObject(OK)
+    expect(await ids(`${db}.history`, `${db}.t`)).toEqual([[1, 2], []])
+  })
+
+  it("does not move a watermark past rows that were never appended", async () => {
+    const { db, root, run, send } = await world(({ db }) => [table(`${db}.source`)])
+    const steps = [
+      view("v", `TABLE ${db}.source`),
+      view("highest", "SELECT max(id) AS id FROM v"),
+      sink("copy", "v", `${root}/history`),
+      flaky("between", after("copy")),
+      sink("mark", "highest", `${root}/mark`, "overwrite", after("between")),
+    ]
+    await run(steps)
+    await send(`INSERT INTO ${db}.source VALUES (3)`)
+    expect(await run(steps, RESUME)).toMatchObject(stop("cannot be done again"))
+    expect(fs.existsSync(`${root}/mark`)).toBe(false)
+  })
+})
+
+it("a setting that bears on rows counts as a change, and one that tunes does not", async () => {
+  const { root, run, ids } = await world()
+  const stepsOf = (mode) => [
+    view("v", "SELECT hour(timestamp_seconds(0)) AS id"),
+    sink("a", "v", `${root}/a_${mode}`, mode),
+    flaky("between", after("a")),
+    sink("b", "v", `${root}/b_${mode}`, mode, after("between")),
+  ]
+  const zone = (name, more) => ({ spark_conf: { "spark.sql.session.timeZone": name, ...more } })
+  const [overwrites, appends] = [stepsOf("overwrite"), stepsOf("append")]
+  await run(overwrites, zone("UTC"))
+  expect(await run(overwrites, { ...RESUME, ...zone("Asia/Tokyo") })).toMatchObject(OK)
+  expect(await ids(`${root}/a_overwrite`, `${root}/b_overwrite`)).toEqual([[9], [9]])
+  await run(appends, zone("UTC"))
+  expect(await run(appends, { ...RESUME, ...zone("Asia/Tokyo") })).toMatchObject(
+    stop("the setting spark.sql.session.timeZone has changed"),
+  )
+  expect(await run(appends, { ...RESUME, ...zone("UTC", { "spark.sql.shuffle.partitions": "3" }) })).toMatchObject(OK)
+  expect(await ids(`${root}/a_append`, `${root}/b_append`)).toEqual([[0], [0]])
+})
+
+it("a component that has appended may be renamed, but not removed, or renamed and edited", async () => {
+  const { root, run, ids } = await world()
+  const last = flaky("last", { reads: [{ path: `${root}/out` }] })
+  const steps = (name, id = 1) => [view("v", `SELECT ${id} AS id`), sink(name, "v", `${root}/out`), last]
+  await run(steps("old"))
+  expect(await run([last], RESUME)).toMatchObject(stop('"old" is no longer in the pipeline'))
+  expect(await run(steps("new", 2), RESUME)).toMatchObject(stop('"old" is no longer in the pipeline'))
+  expect(await run(steps("new"), RESUME)).toMatchObject({ ...OK, statuses: { new: "reused" } })
+  expect(await ids(`${root}/out`)).toEqual([[1]])
+})
+
+it("a resume of a part leaves what follows from that part to do", async () => {
+  const { root, run, ids } = await world(({ root }) => [
+    `INSERT OVERWRITE DIRECTORY '${root}/a' USING parquet SELECT 1L AS id`,
+  ])
+  const fill = own(
+    "fill",
+    function* (spark, tries) {
+      yield* tries === 1 ? Effect.fail("planned") : put(spark, 2, "overwrite", `${root}/a`)
+    },
+    { writes: [{ path: `${root}/a` }] },
+  )
+  const steps = [fill, view("v", `TABLE parquet.\`${root}/a\``), sink("copy", "v", `${root}/b`, "overwrite")]
+  await run(steps)
+  await run(steps, { ...RESUME, only: ["copy"] })
+  expect((await run(steps, { ...RESUME, only: ["fill"] })).log).toContain('"copy" must still run')
+  expect(await run(steps, RESUME)).toMatchObject(OK)
+  expect(await ids(`${root}/b`)).toEqual([[2]])
+})
+
+it("what ran past a failed component that declares nothing, and turns out to need it, is run again", async () => {
+  const { root, run, ids } = await world(({ root }) => [
+    `INSERT OVERWRITE DIRECTORY '${root}/a' USING parquet SELECT 1L AS id`,
+  ])
+  const fill = own("fill", function* (spark, tries) {
+    yield* tries === 1 ? Effect.fail("planned") : put(spark, 2, "overwrite", `${root}/a`)
+  })
+  const steps = [fill, view("v", `TABLE parquet.\`${root}/a\``), sink("copy", "v", `${root}/b`, "overwrite")]
+  await run(steps, { failFast: false })
+  expect(await run(steps, RESUME)).toMatchObject(stop("Resume once more"))
+  expect(await run(steps, RESUME)).toMatchObject(OK)
+  expect(await ids(`${root}/b`)).toEqual([[2]])
+})
+
+describe("a sink that has quarantined, and then failed on its path", () => {
+  const resumed = async (later, columns = "id") => {
+    const { db, root, run, ids, send } = await world(({ db }) => [table(`${db}.t`, "(1), (-1)")])
+    fs.writeFileSync(`${root}/file`, "")
+    const policy = {
+      checks: [{ type: "range", column: "id", min: 0, on_failure: "quarantine" }],
+      quarantine: { path: `${root}/bad` },
+    }
+    const steps = (to) => [view("v", `SELECT ${columns} FROM ${db}.t`), sink("out", "v", to, "append", policy)]
+    expect((await run(steps(`${root}/file/out`))).statuses.out).toBe("failed")
+    if (later) await send(`INSERT OVERWRITE ${db}.t VALUES ${later}`)
+    expect(await run(steps(`${root}/out`), RESUME)).toMatchObject(OK)
+    return ids(`${root}/out`, `${root}/bad`)
+  }
+
+  it("sets each row aside once, even with the time of day in it", async () =>
+    expect(await resumed(undefined, "id, now() AS at")).toEqual([[1], [-1]]))
+  it("sets another bad row aside too, though the counts are the same", async () =>
+    expect(await resumed("(1), (-2)")).toEqual([[1], [-2, -1]]))
+  it("adds only the rows that have arrived", async () =>
+    expect(await resumed("(1), (-1), (-1), (-3)")).toEqual([[1], [-3, -1, -1]]))
+})
+
+describe("after kill -9", () => {
+  const killedAt = (step, nth = 1) => ({
+    NODE_OPTIONS: `--import=${path.join(ROOT, "test/support/crash.mjs")}`,
+    CRASH_STEP: step,
+    CRASH_AT: String(nth),
+  })
+
+  it.each(["table", "path"])(
+    "a %s with a secret in its name is appended to once, and the journal holds no secret",
+    async (kind) => {
+      const { db, root, ids } = await world()
+      const target = kind === "table" ? `${db}.Hush_Hush` : `${root}/Hush_Hush`
+      const write = component("write", "Write", {
+        input_view: "v",
+        [kind]: "secret://env/TARGET",
+        format: "parquet",
+        mode: "append",
+      })
+      const file = pipelineFile(root, [sql("v", "SELECT 1 AS id"), write])
+      const env = { TARGET: target }
+      expect((await cli(["run", file], { env })).code).toBe(0)
+      expect((await cli(["run", file], { env: { ...env, ...killedAt("moved") } })).signal).toBe("SIGKILL")
+      expect((await cli(["run", file, "--resume"], { env })).code).toBe(0)
+      expect(await ids(target)).toEqual([[1, 1]])
+      const journals = `.sparkwright/runs/${path.basename(root)}`
+      expect(
+        filesIn(journals)
+          .map((name) => fs.readFileSync(`${journals}/${name}`, "utf8"))
+          .join(""),
+      ).not.toMatch(/hush/i)
+    },
+  )
+
+  it("in the middle of a swap, a read of the partitions by a pattern mends them first", async () => {
+    const { root, run, ids } = await world(({ root }) => [
+      `CREATE TABLE ${path.basename(root)} USING parquet PARTITIONED BY (day) LOCATION '${root}/t' AS SELECT * FROM VALUES (1, 1), (2, 2) t(id, day)`,
+    ])
+    const write = component("write", "Write", {
+      input_view: "v",
+      path: `${root}/t`,
+      format: "parquet",
+      mode: "overwrite_partitions",
+      partition_by: ["day"],
+    })
+    await cli(["run", pipelineFile(root, [sql("v", "SELECT 9 AS id, 1 AS day"), write])], { env: killedAt("moved") })
+    expect(fs.existsSync(`${root}/t/day=1`)).toBe(false)
+    expect(
+      await run([view("v", `SELECT id FROM parquet.\`${root}/t/day=*\``), sink("out", "v", `${root}/out`)]),
+    ).toMatchObject(OK)
+    expect(await ids(`${root}/out`)).toEqual([[1, 2]])
+  })
+})
