@@ -4,7 +4,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import Papa from "papaparse"
 import { component, csvLines, folder, pipelineFile, ROOT } from "../test/support/files.js"
-import { pythonPackages, sparkAndJava } from "../test/support/tools.js"
+import { installOriginal } from "../test/support/tools.js"
 import { generateTpch } from "../test/support/tpch.js"
 import { medianOf, ours, timeProcess } from "./measure.js"
 
@@ -14,18 +14,7 @@ const builtin = (name, type, config, depends_on = []) => ({
 })
 
 const original = async () => {
-  const { spark, javaHome } = await sparkAndJava()
-  const packages = pythonPackages(
-    "original-1.0.0",
-    ["pyspark-pipeline-framework==1.0.0", "py4j==0.10.9.9"],
-    ["--compile"],
-  )
-  const env = {
-    PYTHONPATH: `${packages}:${path.dirname(spark)}`,
-    JAVA_HOME: javaHome,
-    SPARK_LOCAL_IP: "127.0.0.1",
-    PYSPARK_SUBMIT_ARGS: "--conf spark.ui.enabled=false pyspark-shell",
-  }
+  const { packages, env } = await installOriginal()
   return (args, cwd) => timeProcess([`${packages}/bin/ppf-run`, ...args], { env, cwd })
 }
 

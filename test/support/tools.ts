@@ -51,6 +51,23 @@ export const sparkAndJava = () =>
     ),
   )
 
+/** Gives the folder of pyspark-pipeline-framework 1.0.0, and the variables that run it on our Spark and Java. */
+export const installOriginal = async () => {
+  const { spark, javaHome } = await sparkAndJava()
+  const packages = pythonPackages(
+    "original-1.0.0",
+    ["pyspark-pipeline-framework==1.0.0", "py4j==0.10.9.9"],
+    ["--compile"],
+  )
+  const env = {
+    PYTHONPATH: `${packages}:${path.dirname(spark)}`,
+    JAVA_HOME: javaHome,
+    SPARK_LOCAL_IP: "127.0.0.1",
+    PYSPARK_SUBMIT_ARGS: "--conf spark.ui.enabled=false pyspark-shell",
+  }
+  return { packages, env }
+}
+
 /** Gives a folder with the jars of a Maven artifact and of all that it needs. Spark brings the Ivy that fetches them. */
 export const mavenJars = async (coordinates) => {
   const { spark, java } = await sparkAndJava()
