@@ -94,6 +94,7 @@ const heldAgainstOriginal = async (site, results) => {
     ]
     result.faults.push(...faults)
     if (errors.length > 0) return "FAULT: the original failed"
+    if (differences(rows, modelled(result.situation)).length > 0) return "FAULT: the original is not the model's"
     return faults.length > 0 ? "FAULT: not as the original" : "as the original"
   })
   printCounts(`${outcomes.length} on the original in ${((performance.now() - start) / 1000).toFixed(0)} s`, outcomes)

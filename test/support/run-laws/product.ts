@@ -53,6 +53,8 @@ export const showLog = (world) =>
 
 export const validatedOrder = async (file) => (await Effect.runPromise(library.App.validateFile(file))).components
 
+const errorsIn = (result) => [result, ...result.component_results].flatMap(({ error }) => error?.message ?? [])
+
 /** Gives `{ succeeded, errors }`, also where the run is refused before it starts. */
 export const run = (file, options = {}, around = (effect) => effect) =>
   library.App.runFile(file, { sharedFiles: true, ...options }).pipe(
@@ -61,7 +63,7 @@ export const run = (file, options = {}, around = (effect) => effect) =>
     Effect.match({
       onSuccess: (result) => ({
         succeeded: result.status === "success",
-        errors: [result, ...result.component_results].flatMap(({ error }) => error?.message ?? []),
+        errors: errorsIn(result),
       }),
       onFailure: (error) => ({ succeeded: false, errors: [error.message] }),
     }),
@@ -71,9 +73,10 @@ export const run = (file, options = {}, around = (effect) => effect) =>
 /** Runs the CLI with a module of test/support that kills it. Tells whether it did. */
 export const runUntilKilled = async (file, module, env) => {
   const [killer, cli] = [path.join(ROOT, "test/support", module), path.join(RELEASE ?? ROOT, "dist/cli/sparkwright.js")]
-  const { done } = startProcess([process.execPath, `--import=${killer}`, cli, "run", file], {
+  const { done } = startProcess([process.execPath, `--import=${killer}`, cli, "run", file, "--json"], {
     env: { SPARKWRIGHT_SHARED_FILES: "true", ...env },
   })
-  const { code, signal, stderr } = await done
-  return { killed: signal === "SIGKILL", succeeded: code === 0, errors: code ? [stderr] : [] }
+  const { code, signal, stderr, json } = await done
+  const errors = code && json?.component_results ? errorsIn(json) : [stderr]
+  return { killed: signal === "SIGKILL", succeeded: code === 0, errors: code ? errors : [] }
 }
