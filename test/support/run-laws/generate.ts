@@ -189,10 +189,10 @@ const collides = ({ steps }) =>
   )
 
 /** With `delta` it has a merge that reads its own target. With `plain` the original can run it. */
-export const generatePipeline = (label, { delta = false, plain = false } = {}) => {
+export const generatePipeline = (label, { delta = false, plain = false, longest = 8 } = {}) => {
   const random = randomFor(`pipeline ${label}`)
   for (;;) {
-    const length = Number(random.key({ 3: 3, 4: 4, 5: 3, 6: 2, 7: 1, 8: 0.7 }))
+    const length = Math.min(longest, Number(random.key({ 3: 3, 4: 4, 5: 3, 6: 2, 7: 1, 8: 0.7 })))
     let pipeline = { stores: drawStores(random, { delta, plain }), steps: [], zone: "UTC" }
     for (let tries = 0; tries < 100 && pipeline.steps.length < length; tries++)
       pipeline = extended(random, pipeline, { left: length - pipeline.steps.length, plain })

@@ -11,11 +11,11 @@ import { differences, evidenceOf, expectNoFaults, judgeAll, printCounts, selecte
 import { makeWorld, observe, withSite } from "./world.js"
 
 /** One pipeline in `deltaEvery` merges into Delta, and the original can run one in `plainEvery`. */
-export const generate = ({ count, deltaEvery, plainEvery }) =>
+export const generate = ({ count, deltaEvery, plainEvery, longest }) =>
   Array.from({ length: count }, (_, number) => {
     const delta = number % deltaEvery === 6
     const plain = !delta && number % plainEvery === 3
-    const pipeline = { ...generatePipeline(`order ${number}`, { delta, plain }), plain }
+    const pipeline = { ...generatePipeline(`order ${number}`, { delta, plain, longest }), plain }
     const random = randomFor(`order ${number}`)
     // With max_parallel, the author vouches for components that declare nothing.
     if (pipeline.steps.some(isUndeclared)) return { number, pipeline }

@@ -13,9 +13,9 @@ import { damageAtStop, judgeStop } from "./stops.js"
 import { addArrival, makeWorld, observe, withSite } from "./world.js"
 
 /** Each pipeline meets `faultsEach` faults, which share its undisturbed run. One in `deltaEvery` merges into Delta. */
-export const generate = ({ pipelines, faultsEach, deltaEvery }) =>
+export const generate = ({ pipelines, faultsEach, deltaEvery, longest }) =>
   Array.from({ length: pipelines }, (_, index) =>
-    generatePipeline(`resume ${index}`, { delta: index % deltaEvery === 6 }),
+    generatePipeline(`resume ${index}`, { delta: index % deltaEvery === 6, longest }),
   )
     .flatMap((pipeline) => Array(faultsEach).fill(pipeline))
     .map((pipeline, number) => {
