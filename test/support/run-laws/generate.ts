@@ -149,10 +149,15 @@ const drawStep = (random, pipeline, options) => {
 
 const hasHole = (value) => value === undefined || (typeof value === "object" && Object.values(value).some(hasHole))
 
+/** Spark keeps the list of a table's files, and nobody can refresh it between two statements of a script. */
+const rereadsUnderAnotherName = ([{ target }, { query }]) =>
+  query.from.some((ref) => ref.store === target.store && !isPath(ref) && ref.via !== target.via)
+
 /** Whether the manual says what the step does. */
 const isSpecified = (steps, step) => {
   // Spark refuses this, or loses the rows.
   if (step.inserts?.[0].mode === "overwrite" && readsOwnTarget(steps, step)) return false
+  if (step.kind === "script" && rereadsUnderAnotherName(step.inserts)) return false
   if (!isUndeclared(step) || step.after) return true
   return writersBehindViews(steps, step).every(onlyOverwrites)
 }
