@@ -28,10 +28,11 @@ export interface Found extends Facts {
 export const stopped = ({ message, hint }: Stop): SparkError =>
   new SparkError({ reason: "OutcomeUnknown", message: `${message}\n${hint}` })
 
-export const factsOf = ({ execution }: Task, trail: Trail, change: Change): Effect.Effect<Found, SparkError> =>
+export const factsOf = ({ execution }: Task, trail: Trail, given: Change): Effect.Effect<Found, SparkError> =>
   Effect.gen(function* () {
     const { resolver, driver } = execution
     const { storage, whole } = resolver
+    const change = "write" in given ? given : { statement: yield* storage.spelledOut(given.statement) }
     const through =
       "write" in change ? [] : storage.reading({ data: change.statement.targets ?? [], calls: [], opaque: false }).views
     const places = yield* "write" in change

@@ -74,8 +74,9 @@ const runComponent = (task: Task, trail: Trail.Trail) =>
     const written: Array<Events.Dataset> = []
     // Of this try alone: the Promise of one that timed out may still go on writing.
     let wrote = false
-    // Run twice, a component that replaces the view it reads would transform its own result.
-    if ((yield* task.findings).runReturned && replacesItsInput(node)) return { wrote, written }
+    // Run twice, a component that replaces the view it reads would transform its own result, and CREATE VIEW would fail.
+    if ((yield* task.findings).runReturned && (replacesItsInput(node) || step.traits.bindsLate))
+      return { wrote, written }
     const own = step.component?.run(step.config)
     if (!Effect.isEffect(own))
       return yield* Effect.fail(new TypeError("run must return an Effect. For a Promise, use Effect.tryPromise."))

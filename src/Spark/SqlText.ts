@@ -14,6 +14,7 @@ export interface Statement extends Reads, Pick<Command, "impact" | "targets" | "
    * command changes what later statements mean. A `metadata` one, such as SHOW, changes nothing that lasts.
    */
   readonly kind: "query" | "change" | "other" | "session" | "metadata"
+  readonly source: { readonly text: string; readonly params: SqlParams | undefined }
   /** Its first word, in lower case. */
   readonly verb: string
   /** Whether running it twice leaves what running it once does, unless it reads what it writes. */
@@ -52,6 +53,7 @@ export const analyze = (sql: string, params?: SqlParams): Statement => {
   const tokens = tokenize(sql)
   const [first, opening] = [tokens[0]?.word ?? "", openingOf(tokens)]
   const leavesData = {
+    source: { text: sql, params },
     verb: first,
     writes: [],
     repeatable: true,
@@ -93,6 +95,7 @@ export const analyze = (sql: string, params?: SqlParams): Statement => {
   if (METADATA.has(first)) return { kind: "metadata", ...reads, ...leavesData }
   return {
     kind: isPlain ? "change" : "other",
+    source: { text: sql, params },
     verb: first,
     ...reads,
     ...command,

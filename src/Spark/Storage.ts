@@ -43,6 +43,8 @@ export interface Reading {
 }
 
 export interface Storage {
+  /** The statement with the names that it computes, as far as the engine can tell them now. */
+  readonly spelledOut: (statement: Statement) => Effect.Effect<Statement>
   readonly reading: (names: Names) => Reading
   readonly readingOf: (relation: Relation) => Reading
   /** The session's views that read stored data each time they are used, streams aside. */
@@ -87,6 +89,7 @@ const simulated = (target: WriteTarget): Place => ({
 
 /** For a driver that touches no real data, where a name stands for itself alone and nothing else changes it. */
 export const byName: Storage = {
+  spelledOut: Effect.succeed,
   reading: ({ data }) => ({ views: [], places: Effect.succeed(data.map(simulated)), isEmpty: data.length === 0 }),
   readingOf: () => byName.reading({ data: [], calls: [], opaque: false }),
   lazyViews: () => [],

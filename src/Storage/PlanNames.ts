@@ -27,11 +27,12 @@ const namesOfLeaf = ({ relType }: Plan): Names => {
   return only(given.map((location) => ({ path: location.replace(/\\(.)/g, "$1") })))
 }
 
-/** `isHeld` tells of a part of the plan whose rows are kept, and which so reads nothing. */
-export const namesIn = (relation: Plan, isHeld: (leaf: Plan) => boolean): Names => {
+export const NOTHING: Names = only([])
+
+export const namesIn = (relation: Plan, known: (leaf: Plan) => Names | undefined): Names => {
   const subqueries = expressionsIn(relation).filter((text) => /\b(from|table)\b/i.test(text))
   const all = [
-    ...Relation.leaves(relation).flatMap((leaf) => (isHeld(leaf) ? [] : namesOfLeaf(leaf))),
+    ...Relation.leaves(relation).map((leaf) => known(leaf) ?? namesOfLeaf(leaf)),
     ...subqueries.map((text) => namesOf(SqlText.analyze(`SELECT ${text}`))),
   ]
   return {

@@ -9,8 +9,9 @@ import { Observer } from "../Spark/Observer.js"
 import * as Relation from "../Spark/Relation.js"
 import * as SqlText from "../Spark/SqlText.js"
 import { type Names, namesOf, type Place, type Places, type Reading, type Storage, UNKNOWN } from "../Spark/Storage.js"
+import { spelledOut } from "./ComputedNames.js"
 import * as Definitions from "./Definitions.js"
-import { isStreaming, namesIn } from "./PlanNames.js"
+import { isStreaming, NOTHING, namesIn } from "./PlanNames.js"
 
 interface View {
   /** What it reads, by the meaning that those names had when it was made. */
@@ -23,7 +24,8 @@ interface View {
 export const withStorage = (driver: Driver, ownCatalog?: OwnCatalog): Driver => {
   const views = new Map<string, View>()
   const tables = new Map<string, Place>()
-  const held = new WeakSet<Plan>()
+  /** For the parts of plans whose names are known otherwise than from their text. */
+  const known = new WeakMap<Plan, Names>()
   const define = (): Definitions.Definitions =>
     Definitions.make({
       driver,
@@ -53,9 +55,10 @@ export const withStorage = (driver: Driver, ownCatalog?: OwnCatalog): Driver => 
   })
   const lookupsOf = (names: ReadonlyArray<string>) =>
     withLate(names).flatMap((name) => [...(views.get(name)?.lookups ?? [])])
-  const namesOfPlan = (relation: Plan) => namesIn(relation, (leaf) => held.has(leaf))
+  const namesOfPlan = (relation: Plan) => namesIn(relation, (leaf) => known.get(leaf))
 
   const storage: Storage = {
+    spelledOut: (statement) => spelledOut(driver, statement),
     reading: (names) => {
       const { views, lookups } = sort(names)
       return { views, places: Definitions.all(lookups), isEmpty: views.length + lookups.length === 0 }
@@ -110,11 +113,12 @@ export const withStorage = (driver: Driver, ownCatalog?: OwnCatalog): Driver => 
 
   const sql: Driver["sql"] = (text, params) =>
     Effect.gen(function* () {
-      const statement = SqlText.analyze(text, params)
+      const statement = yield* storage.spelledOut(SqlText.analyze(text, params))
       const names = namesOf(statement)
       // The ledger hears of a command.
       if (!SqlText.changesData(statement)) yield* tell(() => storage.reading(names), statement.kind !== "query")
       const relation = yield* statement.redefines ? redefining(driver.sql(text, params)) : driver.sql(text, params)
+      if (statement.kind === "query") known.set(relation, names)
       const [dropped] = statement.verb === "drop" ? statement.writes : []
       if (dropped?.parts.length === 1) views.delete(dropped.parts[0]?.toLowerCase() ?? "")
       if (statement.view !== undefined)
@@ -133,7 +137,7 @@ export const withStorage = (driver: Driver, ownCatalog?: OwnCatalog): Driver => 
     startStream: (spec) => told(spec.relation, false, driver.startStream(spec)),
     snapshot: (relation, stagingPath) =>
       Effect.tap(told(relation, true, driver.snapshot(relation, stagingPath)), (kept) => {
-        for (const leaf of Relation.leaves(kept)) held.add(leaf)
+        for (const leaf of Relation.leaves(kept)) known.set(leaf, NOTHING)
       }),
     createView: (relation, name, replace) =>
       Effect.tap(told(relation, true, driver.createView(relation, name, replace)), () =>

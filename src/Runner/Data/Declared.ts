@@ -6,7 +6,7 @@ import { partsOf } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
 import type { Statement } from "../../Spark/SqlText.js"
-import { type Names, type Place, type Places, type Storage, UNKNOWN } from "../../Spark/Storage.js"
+import { type Names, namesOf, type Place, type Places, type Storage, UNKNOWN } from "../../Spark/Storage.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { asView } from "../Graph/SerialOrder.js"
 import { quarantineOf, type Step, statementsOf, storedOf, targetsOf } from "../Graph/Step.js"
@@ -43,23 +43,35 @@ const spellings = ({ traits }: Step, target: WriteTarget): Array<WriteTarget> =>
     : [target]
 }
 
-/** Apart from the views that `isMade` claims, which are given by themselves. */
+/** It names data only for those who use it later. */
+const onlyDefines = ({ kind, verb, impact, view }: Statement): boolean =>
+  impact === "keeps" &&
+  view === undefined &&
+  (kind === "session" ? verb === "create" : kind === "change" || kind === "other")
+
+/** The views that `isMade` claims are given by themselves. */
 export const namesRead = (
+  { storage }: Resolver,
   { step, reads, indirectReads }: Node,
   isMade: (view: string) => boolean,
-): { readonly views: ReadonlyArray<string>; readonly others: Names } => {
-  const statements = statementsOf(step)
-  const all = [...reads, ...indirectReads].map((read) => ("view" in read ? { table: read.view } : read))
-  const made = (read: WriteTarget) => isMade(asView(read) ?? "")
-  return {
-    views: all.filter(made).map((read) => asView(read) ?? ""),
-    others: {
-      data: all.filter((read) => !made(read)).flatMap((read) => spellings(step, read)),
-      calls: statements.flatMap(({ calls }) => calls),
-      opaque: statements.some(({ opaque }) => opaque),
-    },
-  }
-}
+): Effect.Effect<{ readonly views: ReadonlyArray<string>; readonly others: Names }> =>
+  Effect.map(Effect.forEach(statementsOf(step), storage.spelledOut), (statements) => {
+    const computed = statements
+      .filter((statement) => !statementsOf(step).includes(statement))
+      .flatMap((statement) => namesOf(statement).data)
+    const declared = [...reads, ...indirectReads].map((read) => ("view" in read ? { table: read.view } : read))
+    const isDefinition = statements.some(onlyDefines)
+    const all = isDefinition ? [] : [...declared, ...computed]
+    const made = (read: WriteTarget) => isMade(asView(read) ?? "")
+    return {
+      views: all.filter(made).map((read) => asView(read) ?? ""),
+      others: {
+        data: all.filter((read) => !made(read)).flatMap((read) => spellings(step, read)),
+        calls: isDefinition ? [] : statements.flatMap(({ calls }) => calls),
+        opaque: !isDefinition && statements.some(({ opaque }) => opaque),
+      },
+    }
+  })
 
 export const impactOf = (mode: WriteMode | undefined): Impact =>
   mode === "append" || mode === "error" || mode === "ignore" ? "adds" : mode === "overwrite" ? "overwrites" : "changes"
@@ -110,7 +122,8 @@ export const targetsDeclared = (
       )
     const written = (targets: ReadonlyArray<WriteTarget>) =>
       resolver.whole(Effect.map(Effect.forEach(targets, resolver.storage.written), (places) => places.flat()))
-    const [command, quarantine] = [commandOf(step), step.component && quarantineOf(step)]
+    const [stated, quarantine] = [commandOf(step), step.component && quarantineOf(step)]
+    const command = stated && (yield* resolver.storage.spelledOut(stated))
     const own = [
       ...storedOf(step.writes).flatMap((target) => spellings(step, target)),
       ...(location ? [{ path: location }] : []),

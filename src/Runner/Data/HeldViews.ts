@@ -41,6 +41,7 @@ export const make = (
   const changed = new Map<string, string>()
   const oneAtATime = Effect.unsafeMakeSemaphore(1).withPermits(1)
   const running = graph.filter(runs)
+  const lastUndeclared = running.findLast(({ step }) => !step.declares)?.index ?? -1
 
   const isNeeded = (view: string, maker: Node, writer: Node, isWhole: boolean): boolean => {
     for (const node of running) {
@@ -85,10 +86,12 @@ export const make = (
           for (const view of storage.lazyViews()) {
             const maker = makers.get(view)
             if (!maker || maker.index >= writer.index || through.includes(view)) continue
+            const isWanted = isNeeded(view, maker, writer, isWhole)
+            if (!isWanted && lastUndeclared <= writer.index) continue
             const source = (yield* whole(storage.behind(view))).find((read) =>
               places.some((place) => mayOverlap(read, place)),
             )
-            if (source && isNeeded(view, maker, writer, isWhole)) yield* hold(view, maker, source)
+            if (source && isWanted) yield* hold(view, maker, source)
             else if (source) changed.set(view, writer.step.name)
           }
         }),

@@ -106,7 +106,7 @@ export const make = (
       const inputs = step.component?.reads
         ? []
         : parentsOf(node, ["depends_on"]).flatMap((parent) => viewsOf(graph[parent]?.step.writes ?? []))
-      const { views, others } = namesRead(node, (view) => planned.has(view))
+      const { views, others } = yield* namesRead(resolver, node, (view) => planned.has(view))
       const reading = storage.reading(others)
       const lazy = [...views, ...reading.views, ...inputs.map(viewName)].flatMap((view) => behind(view) ?? [])
       const lazily = yield* whole(Effect.map(Effect.all(lazy), (lists) => [...new Set(lists.flat())]))

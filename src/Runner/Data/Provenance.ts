@@ -5,6 +5,7 @@ import { viewName } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Place, Reading } from "../../Spark/Storage.js"
 import type { Node } from "../Graph/Graph.js"
+import { statementsOf } from "../Graph/Step.js"
 import type { Source } from "../Journal/Journal.js"
 import { destroys } from "../Journal/Writes.js"
 import { namesRead, type Resolver } from "./Declared.js"
@@ -56,12 +57,10 @@ export const make = (resolver: Resolver, { expected, places }: Survey, takesStam
           ...views.flatMap((view) => origins.get(view) ?? []),
         ])
       })
-    const declared = Effect.suspend(() => {
-      const { views, others } = namesRead(node, (view) => origins.has(view))
+    const declared = Effect.gen(function* () {
+      const { views, others } = yield* namesRead(resolver, node, (view) => origins.has(view))
       const reading = storage.reading(others)
-      return Effect.map(sourcesOf({ ...reading, views: [...views, ...reading.views] }), (sources) =>
-        distinct([...sources, ...ofSession]),
-      )
+      return distinct([...(yield* sourcesOf({ ...reading, views: [...views, ...reading.views] })), ...ofSession])
     })
     return { declared, sourcesOf }
   }
@@ -70,7 +69,7 @@ export const make = (resolver: Resolver, { expected, places }: Survey, takesStam
     readerFor,
     made: ({ step }, views, sources) => {
       for (const view of views) origins.set(viewName(view), sources)
-      if (step.traits.changesSession && /^\s*(set|declare)\b/im.test(step.traits.sql?.text ?? "")) ofSession = sources
+      if (step.traits.changesSession && /^(set|declare)$/.test(statementsOf(step)[0]?.verb ?? "")) ofSession = sources
     },
     stampOf: (id) => stamp(known.get(id)),
     changedBy: (written) =>

@@ -56,8 +56,14 @@ export const survey = (
       )
       const isTable = (name: string) =>
         name === "" || viewName(step.traits.prefersTable ?? "") === name || isWritten(graph, name)
-      const { views, others } = namesRead(node, (view) => makers.has(view) || (mayBeViews && !isTable(view)))
-      const own = yield* resolver.whole(resolver.storage.reading(others).places)
+      const { views, others } = yield* namesRead(
+        resolver,
+        node,
+        (view) => makers.has(view) || (mayBeViews && !isTable(view)),
+      )
+      const own = yield* resolver.whole(
+        resolver.storage.reading({ ...others, opaque: others.opaque && !success?.sources }).places,
+      )
       for (const place of own) places.set(place.id, place)
       const parents = [
         ...views.map((view) => makers.get(view)),

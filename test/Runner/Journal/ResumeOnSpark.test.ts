@@ -205,6 +205,25 @@ it("a setting that bears on rows counts as a change, and one that tunes does not
   expect(await ids(`${root}/a_append`, `${root}/b_append`)).toEqual([[0], [0]])
 })
 
+it("SQL that computes its tables' names, or calls a function of the session, is resumed like any other", async () => {
+  const { db, run, ids } = await world(({ db }) => [table(`${db}.t`), table(`${db}.u`, "(5)")])
+  const steps = [
+    command("set", `SET db = ${db}`),
+    command("define", `CREATE TEMPORARY FUNCTION highest() RETURNS INT RETURN (SELECT max(id) FROM ${db}.u)`),
+    view("v", `SELECT id FROM $\{db}.t UNION SELECT id FROM IDENTIFIER('${db}' || '.t')`),
+    command("add", "INSERT INTO $" + "{db}.u TABLE v"),
+    flaky("between", after("add")),
+    view("all", "SELECT id + highest() AS id FROM v"),
+    sink("out", "all", `${db}.out`, "append", after("between")),
+  ]
+  await run(steps)
+  expect(await run(steps, RESUME)).toMatchObject({ ...OK, log: expect.not.stringContaining("Keeping the rows") })
+  expect(await ids(`${db}.u`, `${db}.out`)).toEqual([
+    [1, 2, 5],
+    [6, 7],
+  ])
+})
+
 it("a component that has appended may be renamed, but not removed, or renamed and edited", async () => {
   const { root, run, ids } = await world()
   const last = flaky("last", { reads: [{ path: `${root}/out` }] })
