@@ -6,7 +6,7 @@ import { DataFrame } from "../Spark/DataFrame.js"
 import { DataFrameReader } from "../Spark/DataFrameReader.js"
 import type { Driver, WriteRequest } from "../Spark/Driver.js"
 import { describe } from "../Spark/ExactlyOnce.js"
-import { partsOf, quoteParts, showParts } from "../Spark/Names.js"
+import { partsOf, showParts } from "../Spark/Names.js"
 import * as Relation from "../Spark/Relation.js"
 import { amend, refused, type SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
@@ -52,7 +52,7 @@ export const divert = (
       const { loads, view = "" } = statement
       const loaded = loads && "path" in loads ? standIns.forPath(loads.path) : undefined
       if (loaded)
-        return yield* Effect.as(driver.createView(loaded.relation, quoteParts([view]), true), Relation.nothing())
+        return yield* Effect.as(driver.createView(loaded.relation, showParts([view]), true), Relation.nothing())
       if (loads && sealed) return yield* forbid(describe(loads))
       const rewritten = standIns.redirect(text, params)
       if (statement.view) standIns.views.add(statement.view.toLowerCase())

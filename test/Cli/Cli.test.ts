@@ -98,6 +98,20 @@ describe("run", () => {
     expect((await cli([pipelineFile(root, [sql("bad", "SELECT nope")])], { command: "ppf-run" })).code).toBe(1)
   })
 
+  it("with a run key prints that command again, and once it has succeeded needs no engine", async () => {
+    const root = folder()
+    const file = pipelineFile(root, [
+      sql("v", `SELECT id FROM json.\`${root}/late.json\``),
+      writeCsv(root, "v", { mode: "append" }),
+    ])
+    const args = ["run", file, "--run-key", "2026-03-01 06:00", "--json"]
+    expect(await cli(args)).toMatchObject({ code: 1, stderr: expect.stringContaining("--run-key '2026-03-01 06:00'") })
+    fs.writeFileSync(`${root}/late.json`, '{"id":1}')
+    expect(await cli(args)).toMatchObject(SUCCESS)
+    const again = await cli([...args, "--set", "spark.connect_string=sc://127.0.0.1:1"])
+    expect([again.code, again.json.status, csvLines(`${root}/v`)]).toEqual([0, "success", ["1"]])
+  })
+
   it.each([
     ["SIGINT", 130],
     ["SIGTERM", 143],

@@ -65,6 +65,32 @@ it("a write is seen under every other name of its data", async () => {
   expect(await ids(...names.map((_, at) => `${root}/out${at}`))).toEqual(names.map(() => [7]))
 })
 
+it("on Sail too, a view of the catalog is followed, a view keeps its rows, and a quarantine gets each row once", async () => {
+  const { db, root, run, ids } = await world(undefined, { engine: "sail" })
+  const add = (id) => run([view("v", `SELECT explode(array(${id})) AS id`), sink("add", "v", `${db}.t`)])
+  await add("1, -1")
+  const policy = {
+    checks: [{ type: "range", column: "id", min: 0, on_failure: "quarantine" }],
+    quarantine: { path: `${root}/bad` },
+  }
+  const steps = [
+    command("define", `CREATE VIEW ${db}_view AS SELECT * FROM ${db}.t`),
+    view("v", `SELECT * FROM ${db}_view`),
+    view("nine", "SELECT 9 AS id"),
+    sink("replace", "nine", `${db}.t`, "overwrite"),
+    sink("export", "v", `${root}/out`),
+  ]
+  expect(await run(steps)).toMatchObject(OK)
+  expect(await ids(`${root}/out`, `${db}.t`)).toEqual([[-1, 1], [9]])
+
+  await add(-1)
+  const checked = [view("v", `SELECT * FROM ${db}.t`, policy), flaky("last", { reads: [{ view: "v" }] })]
+  await run(checked, { runKey: "k" })
+  await add(-2)
+  expect(await run(checked, { runKey: "k" })).toMatchObject(OK)
+  expect(await ids(`${root}/bad`)).toEqual([[-2, -1]])
+})
+
 it("names are resolved anew after USE and CREATE VIEW", async () => {
   const { db, root, run, ids } = await world(({ db }) => [table(`${db}.inbox`)])
   const steps = [

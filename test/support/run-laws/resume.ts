@@ -5,7 +5,7 @@ import { drawFault, FAULTS, PLANNED, prepared } from "./faults.js"
 import { generatePipeline } from "./generate.js"
 import { simulate } from "./model.js"
 import { ARRIVAL, storeOf } from "./pipeline.js"
-import { run, writeConfig } from "./product.js"
+import { run, showLog, writeConfig } from "./product.js"
 import { progressIn } from "./progress.js"
 import { randomFor } from "./random.js"
 import { differences, evidenceOf, expectNoFaults, judgeAll, printCounts, selected } from "./report.js"
@@ -56,13 +56,32 @@ const oracleOn = (site) => {
   }
 }
 
-const differencesAtEnd = async (found, undisturbed, pipeline, change) => {
+/** An append cannot be taken back. So a quarantine that warns of it may keep what the run set aside before the change. */
+const withoutKept = (found, expected, before, world) => {
+  const less = (rows, others) => {
+    const left = others.map(String)
+    return rows.filter((row) => !left.includes(String(row)) || left.splice(left.indexOf(String(row)), 1).length === 0)
+  }
+  const hasWarned = (store) =>
+    showLog(world).includes(`/${store}/data keeps rows that an earlier try set aside`) ||
+    showLog(world).includes(`.${store} keeps rows that an earlier try set aside`)
+  return Object.fromEntries(
+    Object.entries(found).map(([store, rows]) => {
+      const more = less(rows, expected[store] ?? rows)
+      return [store, hasWarned(store) && less(more, before[store]).length === 0 ? less(rows, more) : rows]
+    }),
+  )
+}
+
+const differencesAtEnd = async (found, undisturbed, pipeline, change, world) => {
   const { arrival } = change
+  const before = simulate(pipeline, {}).rows
+  const compare = (expected, oracle) => differences(withoutKept(found, expected, before, world), expected, oracle)
   const rows = await undisturbed(change.kind === "nothing" || arrival || change.only ? pipeline : change.pipeline)
-  if (!arrival) return differences(found, rows, "the undisturbed run")
+  if (!arrival) return compare(rows, "the undisturbed run")
   const late = differences(found, { ...rows, [arrival]: [...rows[arrival], ARRIVAL] }, "a run before the row came")
   if (late.length === 0) return []
-  const early = differences(found, await undisturbed(pipeline, arrival), "a run after the row came")
+  const early = compare(await undisturbed(pipeline, arrival), "a run after the row came")
   return early.length === 0 ? [] : [...late, ...early]
 }
 
@@ -99,7 +118,7 @@ const disturbAndResume = async (world, undisturbed, { number, pipeline, fault, c
   const last = await resume(world, situation)
   const found = await observe(world, pipeline)
   if (last.succeeded) {
-    insist("resumed to other rows", await differencesAtEnd(found, undisturbed, pipeline, change))
+    insist("resumed to other rows", await differencesAtEnd(found, undisturbed, pipeline, change, world))
     if (!first.struck) return "the fault did not strike"
     return first.succeeded ? "retried" : "resumed"
   }
