@@ -1,12 +1,13 @@
 /**
  * Runs a pipeline as one supervised, interruptible Effect. The way down to a component's own `run` is this file, then
- * `Execution` (which components run), `Task` (one component, with its retries) and `Attempt` (one try).
+ * `Execution` (which components run), `Dispatch` (when), `Task` (one component, with its retries) and `Attempt` (one try).
  */
 import { Cause, Clock, Effect, Either, Exit } from "effect"
 import { InvalidConfigError } from "../Config/Problem.js"
 import type { Payload } from "../Events/Events.js"
 import type { ComponentResult, PipelineResult, PipelineStatus } from "../Events/Results.js"
 import { datasetOf } from "./Datasets.js"
+import { notRun } from "./Dispatch.js"
 import { summarize } from "./ErrorSummary.js"
 import * as Execution from "./Execution.js"
 import type { Graph } from "./Graph/Graph.js"
@@ -98,7 +99,7 @@ const succeededAlready = ({ graph, runId, pipelineName }: RunContext.RunContext)
     pipeline_name: pipelineName,
     run_id: runId,
     total_duration_ms: 0,
-    component_results: graph.map((node) => Execution.notRun(node, "skipped", "The run has succeeded already.")),
+    component_results: graph.map((node) => notRun(node, "skipped", "The run has succeeded already.")),
   })
 
 /** Tells the journal and the hooks that the run has started. */
@@ -142,7 +143,7 @@ const conclude = (
       Exit.isFailure(exit) && !cancelled ? summarize(Cause.originalError(Cause.squash(exit.cause))) : undefined
     const reason = cancelled ? "The run was interrupted." : "The run could not start."
     for (const node of run.graph.filter((node) => !run.resultOf(node)))
-      yield* run.finish(node, Execution.notRun(node, "skipped", reason))
+      yield* run.finish(node, notRun(node, "skipped", reason))
     const component_results = run.graph.flatMap((node) => run.resultOf(node) ?? [])
     const result: PipelineResult = {
       status: cancelled ? "cancelled" : error ? "failure" : statusOf(component_results),

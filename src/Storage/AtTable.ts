@@ -14,6 +14,7 @@ import { quoteParts, showParts } from "../Spark/Names.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { type Place, tableKey, withoutStamp } from "../Spark/Storage.js"
 import { atPath, lockByName } from "./AtPath.js"
+import { memo } from "./Memo.js"
 
 export interface Named {
   /** In full. */
@@ -49,7 +50,9 @@ export const atTable = (driver: Driver, { parts, table, home }: Named): Effect.E
     return {
       ...Footprint.make(shownOf(parts), [key, ...folders.flatMap((folder) => folder.keys)], near),
       stamp: (thorough) => Effect.orElseSucceed(stampOf(driver, name, thorough), () => undefined),
-      strayPartitions: hasPartitions(table) ? yield* Effect.cached(straysOf(driver, name, folders)) : undefined,
+      strayPartitions: hasPartitions(table)
+        ? memo<ReadonlyArray<Place>>()(name, () => straysOf(driver, name, folders))
+        : undefined,
       partitioning: Effect.map(Catalog.describeTable(driver, name), (now) =>
         !now?.partitionBy.length ? "none" : now.hive ? "hive" : "some",
       ),

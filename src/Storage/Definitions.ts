@@ -12,6 +12,7 @@ import * as SqlText from "../Spark/SqlText.js"
 import { type Names, namesOf, type Place, type Places, tableKey, UNKNOWN, withoutStamp } from "../Spark/Storage.js"
 import { atPath } from "./AtPath.js"
 import { atTable, CHOSEN, shownOf } from "./AtTable.js"
+import { memo } from "./Memo.js"
 
 /** Each answer is asked for once. They hold until a command changes what names stand for. */
 export interface Definitions {
@@ -31,18 +32,6 @@ export interface Context {
 
 /** Spark's own limit on views within views. */
 const DEEPEST = 100
-
-/** Unlike `Effect.cached`, it does not keep a failure or an interruption. */
-const memo = <A>(): ((key: unknown, work: () => Effect.Effect<A, SparkError>) => Effect.Effect<A, SparkError>) => {
-  const known = new Map<string, A>()
-  return (key, work) =>
-    Effect.suspend(() => {
-      const text = JSON.stringify(key)
-      return known.has(text)
-        ? Effect.succeed(known.get(text) as A)
-        : Effect.tap(work(), (value) => known.set(text, value))
-    })
-}
 
 export const all = (lookups: Iterable<Places>): Places =>
   Effect.map(Effect.all([...lookups]), (lists) => [...new Map(lists.flat().map((place) => [place.id, place])).values()])

@@ -4,8 +4,8 @@ import { Effect, Scope } from "effect"
 import { stateFolder } from "../../Disk/Folders.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { digestOf } from "../../Spark/ExactlyOnce.js"
-import type { SparkError } from "../../Spark/SparkError.js"
 import { byName } from "../../Spark/Storage.js"
+import { memo } from "../../Storage/Memo.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { fingerprints, type History } from "../Journal/History.js"
 import { type Resolver, resolver as resolverOf } from "./Declared.js"
@@ -37,12 +37,13 @@ export const open = (
 ): Effect.Effect<RunData, unknown, Scope.Scope> =>
   Effect.gen(function* () {
     const resolver = resolverOf(driver?.storage ?? byName, graph)
-    const look: Effect.Effect<Survey, unknown | SparkError> = Effect.zipRight(
+    const look: Effect.Effect<Survey, unknown> = Effect.zipRight(
       options.recover,
       survey(resolver, graph, options.history, options.mayRun),
     )
     const first = yield* look
-    const twins = yield* Effect.cached(Scope.extend(twinLock(driver, graph, options), yield* Effect.scope))
+    const [scope, once, asking] = [yield* Effect.scope, memo<boolean>(), yield* Effect.makeSemaphore(1)]
+    const twins = asking.withPermits(1)(once("lock", () => Scope.extend(twinLock(driver, graph, options), scope)))
     const waited = first.places.size > 0 && (yield* twins)
     const locks = yield* TargetLocks.make(graph, first, options.mayRun)
     return {

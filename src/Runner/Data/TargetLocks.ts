@@ -25,6 +25,9 @@ const locksOf = (place: Place): ReadonlyArray<string> => {
   }
 }
 
+const inOneOrder = <A>(locks: Iterable<readonly [string, A]>): Array<readonly [string, A]> =>
+  [...new Map(locks)].sort(([a], [b]) => (a < b ? -1 : 1))
+
 /** Tells whether it had to wait. */
 export const take = (
   kind: "alone" | "shared",
@@ -69,7 +72,7 @@ export const make = (
 
     const held = new Map<string, Scope.CloseableScope>()
     let waited = false
-    for (const [name, { shown, isRead }] of [...wanted].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    for (const [name, { shown, isRead }] of inOneOrder(wanted)) {
       const scope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
       waited =
         (yield* Scope.extend(take(isRead ? "alone" : "shared", name, `reads and writes ${shown}`), scope)) || waited
@@ -79,7 +82,7 @@ export const make = (
       waited,
       during: (places) =>
         Effect.forEach(
-          places.flatMap((place) => locksOf(place).map((name) => [name, place.shown] as const)),
+          inOneOrder(places.flatMap((place) => locksOf(place).map((name) => [name, place.shown] as const))),
           ([name, shown]) => (held.has(name) ? Effect.void : take("shared", name, `reads and writes ${shown}`)),
           { discard: true },
         ),
