@@ -1,5 +1,5 @@
 /** All that comes before a write or a SQL command: finding what it touches, judging it, and making room for it. */
-import { Effect, Either, type Scope } from "effect"
+import { Effect, type Either, type Scope } from "effect"
 import { OVERWRITE_MODE } from "../Publish/Target.js"
 import type { Driver, WriteSpec } from "../Spark/Driver.js"
 import { type Footprint, shared } from "../Spark/Footprint.js"
@@ -101,22 +101,23 @@ export const judge = (
       indexOf: (name) => indexOf(name) ?? -1,
       isReused: (name) => run.graph.some((node) => node.step.name === name && execution.isReused(node)),
     }
-    const verdict = Repeat.voidedBy(situation)
-    if (Either.isLeft(verdict) && verdict.left.passes)
-      yield* run.recordOrWarn({
-        type: "attempted",
-        component: write.component,
-        places: write.places,
-        impact: write.impact,
-      })
-    const voided = yield* Either.mapLeft(verdict, stopped)
+    const obey = <A>(verdict: Either.Either<A, Stop>) =>
+      Effect.catchAll(verdict, (stop) =>
+        Effect.zipRight(
+          Effect.forEach(stop.outdates ?? [], ([component, cause]) =>
+            run.recordOrWarn({ type: "outdated", component, cause }),
+          ),
+          stopped(stop),
+        ),
+      )
+    const voided = yield* obey(Repeat.voidedBy(situation))
     const replaced = situation.applied.find(({ component, key }) => component === write.component && key === write.key)
     for (const { earlier, source } of Repeat.threatenedBy(situation, voided)) {
       if (!inherited.has(earlier.id) && !retried.has(earlier.component) && !retried.has(write.component)) continue
       const stop = Repeat.beforeDestroying(situation, earlier, source, yield* execution.provenance.stampOf(source.id))
       if (stop) return yield* stopped(stop)
     }
-    for (const { shown } of distinct(yield* Either.mapLeft(Repeat.agreeing(situation, voided), stopped)).slice(0, 1))
+    for (const { shown } of (yield* obey(Repeat.agreeing(situation, voided))).slice(0, 1))
       yield* Effect.logWarning(
         `Cannot tell whether ${shown} has changed since an earlier try wrote from it. If it has, the outputs of this run disagree.`,
       )

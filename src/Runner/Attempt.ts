@@ -4,14 +4,14 @@ import { ComponentContext } from "../Component/ComponentContext.js"
 import { verifyColumns, verifyNoNulls } from "../Component/Contracts.js"
 import * as Events from "../Events/Events.js"
 import { DataFrame } from "../Spark/DataFrame.js"
-import type { WriteSpec } from "../Spark/Driver.js"
-import { describe } from "../Spark/ExactlyOnce.js"
+import { describe, digestOf } from "../Spark/ExactlyOnce.js"
 import { Ledger, type WriteLedger } from "../Spark/Ledger.js"
 import { viewName } from "../Spark/Names.js"
-import { Observer } from "../Spark/Observer.js"
+import { type Listener, Observer } from "../Spark/Observer.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, type SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
+import { isBuiltIn } from "./Data/Declared.js"
 import { distinct } from "./Data/Survey.js"
 import { type Inspection, inputContracts, inspect } from "./DataQuality.js"
 import * as Datasets from "./Datasets.js"
@@ -19,6 +19,7 @@ import type { Task } from "./ExecutionContext.js"
 import * as Findings from "./Findings.js"
 import { type Node, parentsOf } from "./Graph/Graph.js"
 import { type Step, viewsOf } from "./Graph/Step.js"
+import { onlyTunes } from "./Journal/Settings.js"
 import { conclude, journalLedger } from "./JournalLedger.js"
 import { setAside } from "./Quarantine.js"
 import * as Trail from "./Trail.js"
@@ -80,33 +81,39 @@ const runComponent = (task: Task, trail: Trail.Trail) =>
     const own = step.component?.run(step.config)
     if (!Effect.isEffect(own))
       return yield* Effect.fail(new TypeError("run must return an Effect. For a Promise, use Effect.tryPromise."))
-    const [ledger, observer, wanted] = [journalLedger(task, trail), yield* Observer, yield* Events.wanted]
-    const slots = new WeakMap<WriteSpec, number>()
-    let count = 0
-    const followed = Effect.provideService(Effect.scoped(own), Observer, {
-      ...observer,
-      reads: Trail.follow(task, trail),
-    })
-    yield* Effect.provideService(followed, Ledger, {
-      ...ledger,
-      open: (intent, change) => {
-        if (change && "write" in change) slots.set(change.write, ++count)
-        return ledger.open(intent, change)
+    const [observer, wanted] = [yield* Observer, yield* Events.wanted]
+    yield* Effect.provideService(
+      Effect.provideService(Effect.scoped(own), Observer, following(task, trail, observer)),
+      Ledger,
+      {
+        ...journalLedger(task, trail),
+        gate: (write) => {
+          const quality = qualityOf(task, trail, `write ${trail.writes.indexOf(write)}`)
+          const check = checkRows(task, quality, wanted, (dataset) => written.push(dataset))
+          return Effect.provideService(check(write), Observer, observer)
+        },
+        wrote: (_, rows) =>
+          Effect.suspend(() => {
+            const isFirstOfTry = !wrote
+            wrote = true
+            return report(task, { _tag: "Wrote", rows, isFirstOfTry })
+          }),
       },
-      gate: (write) =>
-        checkRows(task, qualityOf(task, trail, `write ${slots.get(write)}`), wanted, (dataset) =>
-          written.push(dataset),
-        )(write).pipe(Effect.provideService(Observer, observer)),
-      wrote: (_, rows) =>
-        Effect.suspend(() => {
-          const isFirstOfTry = !wrote
-          wrote = true
-          return report(task, { _tag: "Wrote", rows, isFirstOfTry })
-        }),
-    })
-    yield* report(task, { _tag: "RunReturned", sources: trail.taken })
+    )
+    yield* report(task, { _tag: "RunReturned", sources: [...trail.taken] })
     return { wrote, written }
   })
+
+/** A built-in does just what it declares. Of the user's own code, we watch what it does. */
+const following = (task: Task, trail: Trail.Trail, observer: Listener): Listener =>
+  isBuiltIn(task.node.step)
+    ? observer
+    : {
+        ...observer,
+        reads: Trail.follow(task, trail),
+        madeView: (name, definition) => report(task, { _tag: "ViewMade", name, digest: digestOf(definition) }),
+        changedSession: (key) => (onlyTunes(key ?? "") ? Effect.void : report(task, { _tag: "SessionChanged" })),
+      }
 
 const replacesItsInput = ({ reads, step }: Node): boolean =>
   viewsOf(reads).some((read) => viewsOf(step.writes).some((view) => viewName(view) === viewName(read)))

@@ -34,7 +34,7 @@ const contextOf = (
   scopeOf: (node: Node) => Effect.Effect<Scope.Scope>,
 ): ExecutionContext => {
   const runs = ({ index }: Node) => decisions[index]?.action === "run"
-  const touched = run.graph.map((): ReturnType<ExecutionContext["touchedBy"]> => ({ reads: [], writes: [] }))
+  const touched = run.graph.map((): ReturnType<ExecutionContext["touchedBy"]> => ({ reads: new Set(), writes: [] }))
   const outdated = run.graph.flatMap(({ step, index }) => {
     const decision = decisions[index]
     const why = decision?.action === "run" ? decision.outdated : undefined
@@ -53,7 +53,7 @@ const contextOf = (
     inherited: new Set(appliedIn(run.history).map(({ id }) => id)),
     outdated: new Map(outdated),
     retried: new Set(),
-    touchedBy: ({ index }) => touched[index] ?? { reads: [], writes: [] },
+    touchedBy: ({ index }) => touched[index] ?? { reads: new Set(), writes: [] },
   }
 }
 
@@ -83,7 +83,8 @@ export const runComponents = (
       Effect.gen(function* () {
         yield* run.finish(node, result, findings)
         if (findings && result.status === "success") {
-          execution.provenance.made(node, run.viewsOf(node.index), findings.sources)
+          const made = { ...findings, views: run.viewsOf(node.index), fingerprint: run.fingerprints[node.index] ?? "" }
+          execution.provenance.made(node, made)
           execution.heldViews.made(node, run.viewsOf(node.index))
         }
         yield* Effect.zipRight(viewScopes.ended(node), execution.locks.ended(node))

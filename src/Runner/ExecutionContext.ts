@@ -23,7 +23,7 @@ export interface ExecutionContext extends RunData {
   /** The names of the components that have had a second try in this process. */
   readonly retried: Set<string>
   /** What a component was seen to do, in all its tries. */
-  readonly touchedBy: (node: Node) => { readonly reads: Array<Footprint>; readonly writes: Array<Footprint> }
+  readonly touchedBy: (node: Node) => { readonly reads: Set<Footprint>; readonly writes: Array<Footprint> }
 }
 
 export interface Task {

@@ -7,7 +7,8 @@ import type { Source } from "./Journal/Journal.js"
 
 export type Finding =
   | { readonly _tag: "TryStarted" }
-  | { readonly _tag: "ViewMade"; readonly name: string }
+  | { readonly _tag: "ViewMade"; readonly name: string; readonly digest?: string }
+  | { readonly _tag: "SessionChanged" }
   | { readonly _tag: "Checked"; readonly checks: ReadonlyArray<CheckResult> }
   /** Each try reports the writes that it passes over too, so its first write starts the count again. */
   | { readonly _tag: "Wrote"; readonly rows: number | undefined; readonly isFirstOfTry: boolean }
@@ -24,6 +25,9 @@ export interface Findings {
   readonly views: ReadonlyArray<string>
   readonly sources: ReadonlyArray<Source>
   readonly voids: ReadonlyArray<string>
+  /** Of the definitions of the views that its last try has made. Rows that it has fetched elsewhere are part of those. */
+  readonly viewDigests: Readonly<Record<string, string | undefined>>
+  readonly changesSession?: true
   readonly runReturned: boolean
   readonly mayStillRun: boolean
   readonly rows_written?: number | undefined
@@ -31,7 +35,15 @@ export interface Findings {
   readonly checks?: ReadonlyArray<CheckResult> | undefined
 }
 
-export const none: Findings = { tries: 0, views: [], sources: [], voids: [], runReturned: false, mayStillRun: false }
+export const none: Findings = {
+  tries: 0,
+  views: [],
+  sources: [],
+  voids: [],
+  viewDigests: {},
+  runReturned: false,
+  mayStillRun: false,
+}
 
 const sum = (total: number | undefined, rows: number | undefined) => (rows === undefined ? total : (total ?? 0) + rows)
 
@@ -40,7 +52,13 @@ export const add = (known: Findings, finding: Finding): Findings => {
     case "TryStarted":
       return { ...known, tries: known.tries + 1 }
     case "ViewMade":
-      return { ...known, views: [...known.views, finding.name] }
+      return {
+        ...known,
+        views: [...known.views, finding.name],
+        viewDigests: { ...known.viewDigests, [finding.name]: finding.digest },
+      }
+    case "SessionChanged":
+      return { ...known, changesSession: true }
     case "Checked":
       return { ...known, checks: finding.checks }
     case "Wrote":

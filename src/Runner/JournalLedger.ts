@@ -47,6 +47,7 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
   const fingerprint = run.fingerprints[node.index] ?? ""
   let known: Omit<WriteRecord, "phase"> = { ...same?.record, type: "write", component, key, id, fingerprint, ...intent }
   trail.claimed.add(key)
+  if (change && "write" in change) trail.writes.push(change.write)
 
   const record: Entry["record"] = (progress) =>
     Effect.suspend(() => {
@@ -58,7 +59,7 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
 
   /** What this try has taken so far, it has taken from data that the earlier try had yet to change. */
   const noteOvertaking = () => {
-    if (same && isApplied(same) && same.impact !== "keeps" && shared(trail.taken, same.places))
+    if (same && isApplied(same) && same.impact !== "keeps" && shared([...trail.taken], same.places))
       trail.overtakenBy ??= same
   }
 
@@ -79,7 +80,7 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
       }
       const touched = execution.touchedBy(node)
       touched.writes.push(...facts.places)
-      touched.reads.push(...found.sources)
+      for (const source of found.sources) touched.reads.add(source)
       const isOwnSource = readsTarget(found)
       // Format 1 left no mark on such a write.
       if (isResent && isOwnSource && !same.record.places)

@@ -67,9 +67,13 @@ export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun):
       finish: ({ step, index }, result, findings = Findings.none) =>
         Effect.gen(function* () {
           const { status, rows_written } = result
-          const { sources, voids } = findings
+          const { sources, voids, changesSession } = findings
           const views = step.component?.writes ? viewsOf(step.writes) : findings.views
-          const facts = { ...(sources.length > 0 ? { sources } : {}), ...(voids.length > 0 ? { voids } : {}) }
+          const facts = {
+            ...(sources.length > 0 ? { sources } : {}),
+            ...(voids.length > 0 ? { voids } : {}),
+            ...(changesSession && { changesSession }),
+          }
           finished.set(step.name, { result, views })
           yield* recordOrWarn({
             type: "component",

@@ -252,7 +252,7 @@ export class DataFrame {
   #view(name: string, replace: boolean): Effect.Effect<void, SparkError> {
     return Effect.zipRight(
       this.driver.createView(this.relation, name, replace),
-      Effect.flatMap(Observer, (observer) => observer.madeView(name)),
+      Effect.flatMap(Observer, (observer) => observer.madeView(name, this.relation)),
     )
   }
 

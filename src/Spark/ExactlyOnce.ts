@@ -101,7 +101,9 @@ export const sqlOnce = (driver: Driver, text: string, params?: SqlParams): Effec
     const statement = SqlText.analyze(text, params)
     if (!SqlText.changesData(statement)) {
       const relation = yield* driver.sql(text, params)
-      if (statement.view) yield* (yield* Observer).madeView(statement.view)
+      const { madeView, changedSession } = yield* Observer
+      if (statement.view) yield* madeView(statement.view, [text, params])
+      if (statement.kind === "session" && changedSession) yield* changedSession(/^\s*set\s+([\w.]+)/i.exec(text)?.[1])
       return relation
     }
     const { repeatable, isScript } = statement

@@ -12,7 +12,10 @@ export interface Listener {
   readonly progress: (progress: Progress) => Effect.Effect<void>
   /** An operation was interrupted, and the server did not say that it stopped the work. */
   readonly mayStillRun: Effect.Effect<void>
-  readonly madeView: (name: string) => Effect.Effect<void>
+  /** `definition` is its plan or its text. */
+  readonly madeView: (name: string, definition?: unknown) => Effect.Effect<void>
+  /** `key` is that of the setting, if it was one. */
+  readonly changedSession?: (key: string | undefined) => Effect.Effect<void>
   /** Comes before a call that names data. That `isTaken` if its rows, or a view of them, outlast the call. */
   readonly reads?: ((reading: Reading, isTaken: boolean) => Effect.Effect<void, SparkError>) | undefined
 }

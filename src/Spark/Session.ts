@@ -4,6 +4,7 @@ import { DataFrame } from "./DataFrame.js"
 import { DataFrameReader } from "./DataFrameReader.js"
 import type { Driver, SqlParams } from "./Driver.js"
 import { sqlOnce } from "./ExactlyOnce.js"
+import { Observer } from "./Observer.js"
 import * as Relation from "./Relation.js"
 import { type SchemaInput, toStruct } from "./SchemaInput.js"
 import { refused, type SparkError } from "./SparkError.js"
@@ -51,6 +52,13 @@ export const make = (driver: Driver): Session => {
           catch: (cause) => refused(`createDataFrame: ${(cause as Error).message}`, cause),
         },
       ),
-    conf: { get: driver.getConfig, set: (key, value) => driver.setConfig({ [key]: String(value) }) },
+    conf: {
+      get: driver.getConfig,
+      set: (key, value) =>
+        Effect.zipRight(
+          driver.setConfig({ [key]: String(value) }),
+          Effect.flatMap(Observer, ({ changedSession }) => changedSession?.(key) ?? Effect.void),
+        ),
+    },
   }
 }

@@ -106,4 +106,10 @@ export const analyze = (sql: string, params?: SqlParams): Statement => {
   }
 }
 
+/** It names data only for those who use it later. */
+export const onlyDefines = ({ kind, verb, impact, view }: Statement): boolean =>
+  impact === "keeps" &&
+  view === undefined &&
+  (kind === "session" ? verb === "create" : kind === "change" || kind === "other")
+
 export const changesData = ({ kind }: Statement): boolean => kind === "change" || kind === "other"

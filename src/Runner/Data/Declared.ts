@@ -5,7 +5,7 @@ import type { WriteMode, WriteTarget } from "../../Spark/Driver.js"
 import { partsOf } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
-import type { Statement } from "../../Spark/SqlText.js"
+import { onlyDefines, type Statement } from "../../Spark/SqlText.js"
 import { type Names, namesOf, type Place, type Places, type Storage, UNKNOWN } from "../../Spark/Storage.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { asView } from "../Graph/SerialOrder.js"
@@ -42,12 +42,6 @@ const spellings = ({ traits }: Step, target: WriteTarget): Array<WriteTarget> =>
     ? [target, { table: `${OWN_ICEBERG_CATALOG}.${parts === 1 ? "default." : ""}${target.table}` }]
     : [target]
 }
-
-/** It names data only for those who use it later. */
-const onlyDefines = ({ kind, verb, impact, view }: Statement): boolean =>
-  impact === "keeps" &&
-  view === undefined &&
-  (kind === "session" ? verb === "create" : kind === "change" || kind === "other")
 
 /** The views that `isMade` claims are given by themselves. */
 export const namesRead = (

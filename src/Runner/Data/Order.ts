@@ -11,7 +11,7 @@ import { isEndless, isExclusive, targetsOf, viewsOf } from "../Graph/Step.js"
 import { commandOf, namesRead, type Resolver, targetsDeclared } from "./Declared.js"
 
 export interface Touched {
-  readonly reads: ReadonlyArray<Footprint>
+  readonly reads: Iterable<Footprint>
   readonly writes: ReadonlyArray<Footprint>
 }
 
@@ -36,12 +36,8 @@ const conflicts = () => {
   const keys = (places: ReadonlyArray<Footprint>) => places.flatMap((place) => place.keys.map(literal))
   const all = (places: ReadonlyArray<Footprint>) => places.flatMap((place) => looseKeys(place).map(literal))
   /** A view keeps its rows, so what it reads `lazily` matters only for the order. */
-  return (
-    index: number,
-    { reads, writes }: Touched,
-    lazily: ReadonlyArray<Footprint>,
-    passesOn = true,
-  ): Array<Edge> => {
+  return (index: number, touched: Touched, lazily: ReadonlyArray<Footprint>, passesOn = true): Array<Edge> => {
+    const [reads, writes] = [[...touched.reads], touched.writes]
     const from = (parents: ReadonlyArray<number>, kind: Edge["kind"]) =>
       [...new Set(parents)].map((from) => ({ from, kind }))
     const edges = [

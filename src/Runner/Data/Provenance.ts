@@ -1,5 +1,6 @@
 /** Which stored data the rows of each view come from, and how that was when it was read. */
 import { Effect } from "effect"
+import { digestOf } from "../../Spark/ExactlyOnce.js"
 import { type Footprint, shared } from "../../Spark/Footprint.js"
 import { viewName } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
@@ -8,7 +9,7 @@ import type { Node } from "../Graph/Graph.js"
 import { statementsOf } from "../Graph/Step.js"
 import type { Source } from "../Journal/Journal.js"
 import { destroys } from "../Journal/Writes.js"
-import { namesRead, type Resolver } from "./Declared.js"
+import { isBuiltIn, namesRead, type Resolver } from "./Declared.js"
 import { distinct, type Survey, sourceOf } from "./Survey.js"
 
 type Sources = Effect.Effect<Array<Source>, SparkError>
@@ -19,10 +20,24 @@ export interface Reader {
   readonly sourcesOf: (reading: Reading) => Sources
 }
 
+export interface Success {
+  readonly fingerprint: string
+  readonly views: ReadonlyArray<string>
+  readonly viewDigests: Readonly<Record<string, string | undefined>>
+  readonly sources: ReadonlyArray<Source>
+  readonly changesSession?: true
+}
+
+interface Origin {
+  readonly sources: ReadonlyArray<Source>
+  /** The component itself. A fingerprint follows only declared views, and not the rows that the user's code has fetched. */
+  readonly maker: Source
+  readonly isBuiltIn: boolean
+}
+
 export interface Provenance {
   readonly readerFor: (node: Node) => Reader
-  /** A component has succeeded with these views, from these sources. */
-  readonly made: (node: Node, views: ReadonlyArray<string>, sources: ReadonlyArray<Source>) => void
+  readonly made: (node: Node, success: Success) => void
   /** As it is now. */
   readonly stampOf: (id: string) => Effect.Effect<string | undefined>
   /** The ids of the run's sources that a write to these places changes. */
@@ -32,8 +47,8 @@ export interface Provenance {
 export const make = (resolver: Resolver, { expected, places }: Survey, takesStamps: boolean): Provenance => {
   const { storage, whole } = resolver
   const known = new Map(places)
-  const origins = new Map<string, ReadonlyArray<Source>>()
-  /** What the session's variables were read from. */
+  const origins = new Map<string, Origin>()
+  /** What has gone into the session's variables and settings. */
   let ofSession: ReadonlyArray<Source> = []
   const destroyed = expected.flatMap(({ targets }) => targets.filter(destroys))
   const stamp = (place: Place | undefined) =>
@@ -54,7 +69,11 @@ export const make = (resolver: Resolver, { expected, places }: Survey, takesStam
         const direct = yield* whole(Effect.map(Effect.all([places, ...others]), (lists) => lists.flat()))
         return distinct([
           ...(yield* Effect.forEach(direct, stamped)),
-          ...views.flatMap((view) => origins.get(view) ?? []),
+          ...views
+            .flatMap((view) => origins.get(view) ?? [])
+            .flatMap((origin) =>
+              origin.isBuiltIn && isBuiltIn(node.step) ? origin.sources : [...origin.sources, origin.maker],
+            ),
         ])
       })
     const declared = Effect.gen(function* () {
@@ -67,8 +86,16 @@ export const make = (resolver: Resolver, { expected, places }: Survey, takesStam
 
   return {
     readerFor,
-    made: ({ step }, views, sources) => {
-      for (const view of views) origins.set(viewName(view), sources)
+    made: ({ step }, { fingerprint, views, viewDigests, sources, changesSession }) => {
+      const maker = {
+        id: fingerprint,
+        shown: `what "${step.name}" makes`,
+        keys: [],
+        by: step.name,
+        stamp: digestOf(viewDigests),
+      }
+      for (const view of views) origins.set(viewName(view), { sources, maker, isBuiltIn: isBuiltIn(step) })
+      if (changesSession) ofSession = distinct([...ofSession, maker])
       if (step.traits.changesSession && /^(set|declare)$/.test(statementsOf(step)[0]?.verb ?? "")) ofSession = sources
     },
     stampOf: (id) => stamp(known.get(id)),

@@ -1,6 +1,7 @@
 /** Finds a table that is read above its only writer, and so has the rows of the last run. */
 import type { Problem } from "../../Config/Problem.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
+import { onlyDefines } from "../../Spark/SqlText.js"
 import { keyOf } from "./Accesses.js"
 import { closure } from "./Algorithms.js"
 import { type Graph, type Node, parentsOf } from "./Graph.js"
@@ -22,7 +23,7 @@ export const staleReads = (graph: Graph): Array<Problem> => {
     )
 
   return graph.flatMap((reader) =>
-    storedOf(reader.reads).flatMap((source) => {
+    storedOf(statementsOf(reader.step).some(onlyDefines) ? [] : reader.reads).flatMap((source) => {
       const [writer, another] = writers.get(keyOf(source).join("\0")) ?? []
       if (!writer || another || writer.index <= reader.index || isMeant(reader, writer)) return []
       const [first, last] = [reader.step.name, writer.step.name]

@@ -16,8 +16,8 @@ export interface Past {
   /** Its last success. A later failure to rebuild its view does not undo that. */
   success?: (ComponentRecord & { readonly sequence: number }) | undefined
   readonly writes: Map<string, Write>
-  /** What it was stopped from writing, though it does not declare that. */
-  attempted?: ReadonlyArray<Pick<Facts, "places" | "impact">>
+  /** Why it must run again, where a try has found that out. */
+  outdated?: string | undefined
 }
 
 export interface History {
@@ -89,14 +89,14 @@ export const note = (history: History, record: JournalRecord): History => {
   if (record.type === "session") history.settings = record.settings
   if (record.type === "redo") history.components.delete(record.component)
   if (record.type === "renamed") rename(history, record.component, record.to)
-  if (record.type === "attempted") {
-    const past = pastOf(history, record.component)
-    past.attempted = [...(past.attempted ?? []), record]
-  }
+  if (record.type === "outdated") pastOf(history, record.component).outdated = record.cause
   if (record.type === "write") noteWrite(history, record)
   if (record.type === "component" && record.status === "success") {
     forget(history, record.voids)
-    pastOf(history, record.component).success = { ...record, sequence: history.count }
+    Object.assign(pastOf(history, record.component), {
+      success: { ...record, sequence: history.count },
+      outdated: undefined,
+    })
   }
   return history
 }

@@ -9,6 +9,7 @@ import type { Impact } from "../../Spark/Sql/Commands.js"
 /** Format 1 lacks the `Facts` of a write, the settings of a session and the sources of a component. */
 export const FORMAT = 2
 
+/** Stored data, or else, with no keys and a fingerprint as its id, what a component has made. */
 export interface Source extends Footprint {
   /** The component that read it. A write has its rows through that one's view. */
   readonly by: string
@@ -55,6 +56,8 @@ export interface ComponentRecord {
   readonly views: ReadonlyArray<string>
   readonly rows_written?: number | undefined
   readonly sources?: ReadonlyArray<Source> | undefined
+  /** Whether a component of the user's own has changed the session, as with `USE` or `conf.set`. */
+  readonly changesSession?: true
   /** The ids of its earlier version's writes, which this one has not made. */
   readonly voids?: ReadonlyArray<string> | undefined
 }
@@ -77,13 +80,8 @@ export type JournalRecord =
   | { readonly type: "session"; readonly id: string; readonly settings?: Settings | undefined }
   | WriteRecord
   | ComponentRecord
-  /** A component that declares nothing was about to write there. */
-  | {
-      readonly type: "attempted"
-      readonly component: string
-      readonly places: ReadonlyArray<Footprint>
-      readonly impact: Impact
-    }
+  /** A try found this out too late to run the component again itself. */
+  | { readonly type: "outdated"; readonly component: string; readonly cause: string }
   | { readonly type: "renamed"; readonly component: string; readonly to: string }
   /** In format 1: the component starts afresh, and what it did before no longer counts. */
   | { readonly type: "redo"; readonly component: string }

@@ -63,7 +63,7 @@ const sealedFootprint = <A extends Footprint>(footprint: A): A => {
 
 /** What is masked here only words messages. A write is found again by its key, its witness and the keys of its places. */
 const sealed = (record: JournalRecord): JournalRecord => {
-  if (record.type === "attempted") return { ...record, places: record.places.map(sealedFootprint) }
+  if (record.type === "outdated") return { ...record, cause: redact(record.cause) }
   if (record.type !== "write" && record.type !== "component") return record
   const sources = record.sources && { sources: record.sources.map(sealedFootprint) }
   if (record.type === "component") return { ...record, views: record.views.map(redact), ...sources }

@@ -4,7 +4,7 @@ import type { Impact } from "../../Spark/Sql/Commands.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { storedOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, type History, type Write } from "./History.js"
-import type { Facts, Settings, Source } from "./Journal.js"
+import type { ComponentRecord, Facts, Settings, Source } from "./Journal.js"
 import { changedSetting } from "./Settings.js"
 import { clash, destroys, stateOf } from "./Writes.js"
 
@@ -27,6 +27,8 @@ export interface Situation {
 
 export interface Cause {
   readonly text: string
+  /** Whether the try that found it has seen that its writes can be made again. */
+  readonly isJudged?: boolean
   /** Where it is a source that something is about to destroy. */
   readonly threat?: { readonly source: Source; readonly isKnown: boolean; readonly by: string }
 }
@@ -59,9 +61,13 @@ const workOf = (history: History, node: Node): ReadonlyArray<Work> => {
 
 const ownChange = ({ history, fingerprints, settings }: Situation, { step, index }: Node): Cause | undefined => {
   const writes = appliedBy(history, step.name)
-  const { success } = history.components.get(step.name) ?? {}
-  if ([...writes, ...(success ? [success] : [])].some(({ fingerprint }) => fingerprint !== fingerprints[index]))
+  const { success, outdated } = history.components.get(step.name) ?? {}
+  const isChanged = ({ fingerprint, sources = [] }: Pick<ComponentRecord, "fingerprint" | "sources">) =>
+    fingerprint !== fingerprints[index] ||
+    sources.some(({ id, keys }) => keys.length === 0 && !fingerprints.includes(id))
+  if ([...writes, ...(success ? [success] : [])].some(isChanged))
     return { text: "its config or SQL, or something upstream of it, has changed" }
+  if (outdated !== undefined) return { text: outdated, isJudged: true }
   const [key] = writes.flatMap((write) =>
     write.impact === "keeps" ? [] : (changedSetting(write.settings, settings) ?? []),
   )
@@ -93,8 +99,7 @@ export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Footpr
         places: [place],
         impact: place.impact,
       }))
-      const { attempted = [] } = history.components.get(other.step.name) ?? {}
-      const changes = [...declared, ...attempted, ...(causes.has(other.index) ? (work.get(other) ?? []) : [])]
+      const changes = [...declared, ...(causes.has(other.index) ? (work.get(other) ?? []) : [])]
       const [place] = changes.flatMap((change) => dependence(node, done, other, change) ?? [])
       if (place) return { text: `"${other.step.name}", which comes before it, has yet to write ${place.shown}` }
     }

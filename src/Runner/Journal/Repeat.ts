@@ -54,6 +54,7 @@ export const voidedBy = (situation: Case): Either.Either<Array<Write>, Stop> =>
       return yield* Either.left(diverged(replaced, "would write a different query or other rows in its place"))
 
     const voided: Array<Write> = []
+    const outdates = new Map<string, string>()
     for (const other of others) {
       const isOwn = other.component === write.component
       const follows = isOwn ? !claimed.has(other.key) && !isKnown : indexOf(other.component) > index
@@ -70,15 +71,15 @@ export const voidedBy = (situation: Case): Either.Either<Array<Write>, Stop> =>
       const mayBeSame =
         isOwn && !write.target && !other.target && other.impact === "adds" && shared(write.places, other.places)
       if (!place && !mayBeSame) continue
-      const mayGo = wipes(write, other) || isRedoable(other)
-      if (mayGo && !isReused(other.component)) voided.push(other)
-      else if (mayGo) return yield* Either.left(foundLate(other, place))
-      else if (isOwn) return yield* Either.left(diverged(other, `would first make a new ${what(write)}`))
-      else
+      const cause = `"${write.component}", which comes before it, has yet to write ${place?.shown}`
+      if (!wipes(write, other) && !isRedoable(other))
         return yield* Either.left(
-          cannotRedo(other, `"${write.component}", which comes before it, has yet to write ${place?.shown}`),
+          isOwn ? diverged(other, `would first make a new ${what(write)}`) : cannotRedo(other, cause),
         )
+      if (isReused(other.component)) outdates.set(other.component, cause)
+      else voided.push(other)
     }
+    if (outdates.size > 0) return yield* Either.left(foundLate(outdates))
 
     for (const other of others.filter(
       (other) => situation.isInherited(other) && other.impact !== "keeps" && other !== replaced,
@@ -145,19 +146,21 @@ export const agreeing = (
   voided: ReadonlyArray<Write>,
 ): Either.Either<Array<Source>, Stop> => {
   const unknown: Array<Source> = []
+  const outdates = new Map<string, string>()
+  // This write may have read a source before or after this process wrote it.
+  const histories = [applied.filter(isInherited), applied]
   for (const other of applied) {
     const isReplaced = other.component === write.component && other.key === write.key
     if (!isInherited(other) || isOutdated(other) || isQuarantine(other) || isReplaced || voided.includes(other))
       continue
     for (const source of other.sources) {
       const own = write.sources.find(({ id }) => id === source.id)
-      // The run's own later writes are no part of what this one has read.
-      const before = applied.filter((each) => isInherited(each))
-      const state = own && stateOf(before, other, source, own.stamp)
-      if (state === "changed" && stateOf(applied, other, source, own?.stamp) === "changed")
-        return Either.left(cannotRedo(other, `${source.shown} has changed since it was read`))
-      if (state === "unknown" && own?.stamp === undefined) unknown.push(source)
+      if (own && own.stamp === undefined) unknown.push(source)
+      if (!own || histories.some((writes) => stateOf(writes, other, source, own.stamp) !== "changed")) continue
+      const cause = `${source.shown} has changed since it was read`
+      if (!isRedoable(other)) return Either.left(cannotRedo(other, cause))
+      outdates.set(other.component, cause)
     }
   }
-  return Either.right(unknown)
+  return outdates.size > 0 ? Either.left(foundLate(outdates)) : Either.right(unknown)
 }

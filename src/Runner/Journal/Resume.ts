@@ -83,7 +83,16 @@ const withViews = (
     const views = history.components.get(step.name)?.success?.views
     return views ? views.length > 0 : step.type !== "sink"
   }
-  const users = running.length < graph.length ? viewsNeeded(graph, running, mayMakeViews) : new Map<number, Node>()
+  const last = graph[running.at(-1) ?? -1]
+  const setUp = graph
+    .slice(0, last?.index ?? 0)
+    .filter(({ step }) => step.component && history.components.get(step.name)?.success?.changesSession)
+  const users = new Map([
+    ...setUp.map(({ index }) => [index, last] as const),
+    ...(running.length < graph.length
+      ? viewsNeeded(graph, [...running, ...setUp.map(({ index }) => index)], mayMakeViews)
+      : []),
+  ])
   return own.map((decision, index) => {
     const [user, { step }] = [users.get(index), graph[index] as Node]
     if (!user || decision.action === "run") return decision
@@ -109,7 +118,6 @@ const isWipedBefore = (
         decision.outdated &&
         made.some((over) => over.sequence < write.sequence && isRedoable(over) && wipes(over, write))
       )
-    if (history.components.get(node.step.name)?.attempted?.some((over) => wipes(over, write))) return true
     return expected?.[node.index]?.targets.some((place) => wipes({ places: [place], impact: place.impact }, write))
   })
 
@@ -120,7 +128,7 @@ const stuck = (
   { step, index }: Node,
   cause: Cause | undefined,
 ): Stop | undefined => {
-  if (!cause) return undefined
+  if (!cause || cause.isJudged) return undefined
   const writes = appliedBy(situation.history, step.name)
   const write = writes.find((write) => !isRedoable(write) && !isWipedBefore(situation, decisions, index, write))
   const { threat } = cause

@@ -12,6 +12,8 @@ const ASKED = ["spark.sql.session.timeZone", "spark.sql.ansi.enabled"]
 const TUNING =
   /^spark\.sql\.(shuffle|adaptive|codegen|execution|join|cbo|optimizer|inMemory\w+|ui|debug|autoBroadcast\w+|broadcastTimeout|extensions|files\.(max|min|open)\w+|\w+\.(\w*[vV]ectorizedReader\w*|\w+BatchSize|compression))\b/
 
+export const onlyTunes = (key: string): boolean => TUNING.test(key)
+
 const CATALOG = "spark.sql.catalog."
 
 export const settingsOf = (driver: Driver, salt: string): Effect.Effect<Settings> =>
@@ -21,7 +23,7 @@ export const settingsOf = (driver: Driver, salt: string): Effect.Effect<Settings
     }),
     (asked) => {
       const given = Object.entries(driver.settings ?? {}).filter(
-        ([key]) => key.startsWith("spark.sql.") && !TUNING.test(key) && !isSecretKey(key),
+        ([key]) => key.startsWith("spark.sql.") && !onlyTunes(key) && !isSecretKey(key),
       )
       const all = [...given, ...asked, ["spark.engine", driver.info.engine] as const]
       return Object.fromEntries(all.map(([key, value]) => [key, digestOf([salt, value]).slice(0, 12)]))

@@ -55,8 +55,8 @@ const made = (write: Write): string =>
 export interface Stop {
   readonly message: string
   readonly hint: string
-  /** Whether the next resume can go on, once it knows of the write. */
-  readonly passes?: boolean
+  /** The components that the next resume is to run again, each with the cause. It can then go on. */
+  readonly outdates?: ReadonlyMap<string, string>
 }
 
 export const cannotRedo = (write: Write, cause: string): Stop => {
@@ -64,19 +64,19 @@ export const cannotRedo = (write: Write, cause: string): Stop => {
     ? "it reads what it has written"
     : write.impact === "adds"
       ? "that would add rows twice"
-      : isRedoable(write)
-        ? "this try does not run it"
-        : "the rows of the first time would stay"
+      : "the rows of the first time would stay"
   return {
     message: `${made(write)}, and ${cause}. It cannot be done again: ${harm}.`,
     hint: "Undo the change and resume, or start a new run, with --only for the components that should write now.",
   }
 }
 
-export const foundLate = (later: Write, place: Footprint | undefined): Stop => ({
-  message: `It is about to write ${place?.shown} without having declared that, and ${made(later)} as if it had already.`,
-  hint: `Resume once more: "${later.component}" is then run again after it.`,
-  passes: true,
+export const foundLate = (outdates: ReadonlyMap<string, string>): Stop => ({
+  message: Array.from(outdates, ([name, cause]) => `"${name}" counted as done, but it turns out that ${cause}.`).join(
+    "\n",
+  ),
+  hint: "Resume once more, and that is done again.",
+  outdates,
 })
 
 export const wouldDestroy = (write: Write | string, source: Footprint, isKnown: boolean, destroyer: string): Stop => ({

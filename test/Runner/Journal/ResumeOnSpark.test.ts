@@ -268,6 +268,51 @@ it("what ran past a failed component that declares nothing, and turns out to nee
   expect(await ids(`${root}/b`)).toEqual([[2]])
 })
 
+describe("with components that declare nothing, a resume", () => {
+  it("sets the session up again", async () => {
+    const { db, run, ids } = await world()
+    const setUp = own("set up", function* (spark) {
+      yield* spark.sql(`USE ${db}`)
+      yield* spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    })
+    const steps = [setUp, flaky("between"), view("v", "SELECT hour(timestamp_seconds(0)) AS id"), sink("out", "v", "t")]
+    await run(steps)
+    expect(await run(steps, RESUME)).toMatchObject(OK)
+    expect(await ids(`${db}.t`)).toEqual([[9]])
+  })
+
+  it("notices a change to a view that one of them has written", async () => {
+    const { root, run, ids } = await world()
+    const write = own("write", function* (spark) {
+      yield* spark.table("v").write.mode("overwrite").save(`${root}/out`)
+    })
+    const last = flaky("last")
+    await run([view("v", "SELECT 1 AS id"), write, last])
+    expect(await run([view("v", "SELECT 2 AS id"), write, last], RESUME)).toMatchObject(OK)
+    expect(await ids(`${root}/out`)).toEqual([[2]])
+  })
+
+  it("does not let two outputs disagree when one of them fetches other rows", async () => {
+    const outcome = async (mode) => {
+      const { root, run, ids } = await world()
+      const fetch = own("fetch", function* (spark, tries) {
+        yield* (yield* spark.createDataFrame([{ id: tries }])).createOrReplaceTempView("v")
+      })
+      const steps = [
+        fetch,
+        sink("a", "v", `${root}/a`, mode),
+        flaky("between", after("a")),
+        sink("b", "v", `${root}/b`, mode, after("between")),
+      ]
+      await run(steps)
+      const results = [await run(steps, RESUME), await run(steps, RESUME)]
+      return [...results, fs.existsSync(`${root}/b`) && (await ids(`${root}/a`, `${root}/b`))]
+    }
+    expect(await outcome("overwrite")).toMatchObject([stop("Resume once more"), OK, [[3], [3]]])
+    expect(await outcome("append")).toMatchObject([stop("cannot be done again"), stop("cannot be done again"), false])
+  })
+})
+
 describe("a sink that has quarantined, and then failed on its path", () => {
   const resumed = async (later, columns = "id") => {
     const { db, root, run, ids, send } = await world(({ db }) => [table(`${db}.t`, "(1), (-1)")])
