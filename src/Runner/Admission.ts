@@ -2,34 +2,37 @@
 import { Effect, type Either, type Scope } from "effect"
 import { OVERWRITE_MODE } from "../Publish/Target.js"
 import type { Driver, WriteSpec } from "../Spark/Driver.js"
+import { digestOf, outcomeUnknown } from "../Spark/ExactlyOnce.js"
 import { type Footprint, shared } from "../Spark/Footprint.js"
 import type { Change } from "../Spark/Ledger.js"
 import * as Options from "../Spark/Options.js"
 import { SparkError } from "../Spark/SparkError.js"
 import type { Impact } from "../Spark/Sql/Commands.js"
-import { namesOf, type Place } from "../Spark/Storage.js"
-import { impactOf, placesChanged } from "./Data/Declared.js"
-import { distinct } from "./Data/Survey.js"
+import { namesOf, type Place, type Reading } from "../Spark/Storage.js"
+import { impactOf, isBuiltIn, placesChanged } from "./Data/Declared.js"
+import { distinct, sourceOf } from "./Data/Survey.js"
 import type { Task } from "./ExecutionContext.js"
 import { appliedIn, type Write } from "./Journal/History.js"
-import type { Facts } from "./Journal/Journal.js"
+import type { Facts, Source } from "./Journal/Journal.js"
 import { positions } from "./Journal/Outdated.js"
 import * as Repeat from "./Journal/Repeat.js"
-import { destroys, rewritten, type Stop } from "./Journal/Writes.js"
+import { destroys, readsTarget, rewritten, type Stop, what } from "./Journal/Writes.js"
 import type { Trail } from "./Trail.js"
 
 export interface Found extends Facts {
   readonly places: ReadonlyArray<Place>
   /** The session's views that a command writes through. */
   readonly through: ReadonlyArray<string>
+  readonly inputs?: ReadonlyArray<Source> | undefined
 }
 
 /** No retry follows it. */
 export const stopped = ({ message, hint }: Stop): SparkError =>
   new SparkError({ reason: "OutcomeUnknown", message: `${message}\n${hint}` })
 
-export const factsOf = ({ execution }: Task, trail: Trail, given: Change): Effect.Effect<Found, SparkError> =>
+export const factsOf = (task: Task, trail: Trail, given: Change): Effect.Effect<Found, SparkError> =>
   Effect.gen(function* () {
+    const { execution, node } = task
     const { resolver, driver } = execution
     const { storage, whole } = resolver
     const change = "write" in given ? given : { statement: yield* storage.spelledOut(given.statement) }
@@ -44,7 +47,25 @@ export const factsOf = ({ execution }: Task, trail: Trail, given: Change): Effec
     const reading =
       "write" in change ? storage.readingOf(change.write.relation) : storage.reading(namesOf(change.statement))
     const sources = distinct([...trail.declared, ...trail.taken, ...(yield* trail.reader.sourcesOf(reading))])
-    return { places, sources, impact, through }
+    return {
+      places,
+      sources,
+      impact,
+      through,
+      inputs: isBuiltIn(node.step) ? undefined : yield* inputsOf(task, reading),
+    }
+  })
+
+const inputsOf = ({ execution: { resolver, provenance }, node, findings }: Task, { views, places }: Reading) =>
+  Effect.gen(function* () {
+    const { viewDigests } = yield* findings
+    const own = views.filter((view) => view in viewDigests)
+    const named = (yield* Effect.all([places, ...own.map(resolver.storage.behind)])).flat()
+    const stamped = yield* Effect.forEach(named, (place) =>
+      Effect.map(provenance.stamp(place), (stamp) => sourceOf(place, node.step.name, stamp)),
+    )
+    const made = { id: "views", shown: "its own views", keys: [], by: node.step.name, stamp: digestOf(viewDigests) }
+    return own.length > 0 ? [...stamped, made] : stamped
   })
 
 const placesWritten = ({ storage }: Task["execution"]["resolver"], { target, options }: WriteSpec) => {
@@ -77,23 +98,26 @@ const extentOf = (
     return partitioning === "hive" || (isDynamic && partitioning === "some") ? "changes" : "replaces"
   })
 
-/** Fails unless the run can still end as an undisturbed one. Gives the writes that this one voids. */
+/** Fails unless the run can still end as an undisturbed one. `same` is its record from an earlier try. Gives the writes that it voids. */
 export const judge = (
   task: Task,
   trail: Trail,
   write: Repeat.Case["write"],
-  isKnown: boolean,
+  same: Write | undefined,
 ): Effect.Effect<ReadonlyArray<Write>, SparkError> =>
   Effect.gen(function* () {
     const { run, execution } = task
     const { inherited, outdated, retried } = execution
     yield* spareUnread(task, write)
     if (trail.overtakenBy) return yield* stopped(rewritten(write.component, trail.overtakenBy))
+    // Format 1 left no mark on such a write.
+    if (same?.phase === "sent" && !same.record.places && readsTarget(write))
+      return yield* outcomeUnknown(`The ${what(write)}, which reads what it writes,`)
     if (inherited.size === 0 && retried.size === 0) return []
     const indexOf = positions(run.graph)
     const situation: Repeat.Case = {
       write,
-      isKnown,
+      isKnown: same !== undefined,
       applied: appliedIn(run.history),
       claimed: trail.claimed,
       isInherited: ({ id }) => inherited.has(id),

@@ -50,7 +50,7 @@ export const execute = (
     })
     if (driver) yield* recordSession(run, driver)
     if (spark?.driver.storage) yield* LaterViews.warnOfHiddenTables(graph, LaterViews.tablesOf(spark))
-    const provenance = Provenance.make(data.resolver, data.survey, run.isResumed || hasSeveralWrites(graph))
+    const provenance = Provenance.make(data.resolver, graph, data.survey, run.isResumed || hasSeveralWrites(graph))
     const decisions = yield* decideComponents(run, data, provenance, selected)
     for (const node of options.resetBreakers ? graph : [])
       yield* Effect.flatMap(breakerOf(run, node), (breaker) => breaker?.reset ?? Effect.void)
@@ -90,8 +90,11 @@ const decideComponents = (
       const read = [pastOf(history, step.name).success, ...appliedBy(history, step.name)].flatMap(
         (work) => work?.sources ?? [],
       )
-      for (const { id } of read)
-        if (survey.places.has(id) && !stamps.has(id)) stamps.set(id, yield* provenance.stampOf(id))
+      const written = targets.filter((target) =>
+        appliedBy(history, step.name).some(({ restamps, impact }) => impact === "replaces" || restamps?.[target.id]),
+      )
+      for (const { id } of [...read.filter(({ id }) => survey.places.has(id)), ...written])
+        if (!stamps.has(id)) stamps.set(id, yield* provenance.stampOf(id))
     }
     return yield* Either.mapLeft(
       decide({ graph, fingerprints, history, selected, expected, stamps, settings: history.settings }, isResumed),

@@ -3,6 +3,7 @@
  * the rows that were written and the checks that were made even if it then fails or is interrupted.
  */
 import type { CheckResult } from "../Events/Results.js"
+import { viewName } from "../Spark/Names.js"
 import type { Source } from "./Journal/Journal.js"
 
 export type Finding =
@@ -50,12 +51,12 @@ const sum = (total: number | undefined, rows: number | undefined) => (rows === u
 export const add = (known: Findings, finding: Finding): Findings => {
   switch (finding._tag) {
     case "TryStarted":
-      return { ...known, tries: known.tries + 1 }
+      return { ...known, tries: known.tries + 1, viewDigests: {} }
     case "ViewMade":
       return {
         ...known,
         views: [...known.views, finding.name],
-        viewDigests: { ...known.viewDigests, [finding.name]: finding.digest },
+        viewDigests: { ...known.viewDigests, [viewName(finding.name)]: finding.digest },
       }
     case "SessionChanged":
       return { ...known, changesSession: true }

@@ -5,11 +5,11 @@ import { digestOf } from "../Spark/ExactlyOnce.js"
 import { type Footprint, shared } from "../Spark/Footprint.js"
 import { type Change, type Entry, type Intent, noLedger, type Opened, type WriteLedger } from "../Spark/Ledger.js"
 import { SparkError } from "../Spark/SparkError.js"
-import { factsOf, judge, makeRoom, stopped } from "./Admission.js"
+import { type Found, factsOf, judge, makeRoom, stopped } from "./Admission.js"
 import type { Task } from "./ExecutionContext.js"
-import { appliedBy, isApplied, pastOf } from "./Journal/History.js"
+import { appliedBy, appliedIn, isApplied, pastOf, type Write } from "./Journal/History.js"
 import type { JournalRecord, WriteRecord } from "./Journal/Journal.js"
-import { cannotRedo, isRedoable, readsTarget, rewritten } from "./Journal/Writes.js"
+import { cannotRedo, isRedoable, readsTarget, rewritten, stateOf } from "./Journal/Writes.js"
 import type { RunContext } from "./RunContext.js"
 import type { Trail } from "./Trail.js"
 
@@ -42,10 +42,12 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
   const { name: component } = node.step
   const { writes } = pastOf(run.history, component)
   const earlier = writes.get(key)
-  const same = earlier?.digest === intent.digest && !execution.outdated.has(earlier.id) ? earlier : undefined
-  const id = same?.id ?? randomUUID()
-  const fingerprint = run.fingerprints[node.index] ?? ""
-  let known: Omit<WriteRecord, "phase"> = { ...same?.record, type: "write", component, key, id, fingerprint, ...intent }
+  const alike = earlier?.digest === intent.digest && !execution.outdated.has(earlier.id) ? earlier : undefined
+  const recordFor = (same: Write | undefined): Omit<WriteRecord, "phase"> => {
+    const fingerprint = run.fingerprints[node.index] ?? ""
+    return { ...same?.record, type: "write", component, key, id: same?.id ?? randomUUID(), fingerprint, ...intent }
+  }
+  let known = recordFor(alike)
   trail.claimed.add(key)
   if (change && "write" in change) trail.writes.push(change.write)
 
@@ -53,83 +55,66 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
     Effect.suspend(() => {
       const last = writes.get(key)
       const isOnDisk =
-        last?.id === id && last.phase === "committed" && progress.phase === "committed" && last.rows === progress.rows
+        last?.id === known.id &&
+        last.phase === "committed" &&
+        progress.phase === "committed" &&
+        last.rows === progress.rows
       return isOnDisk ? Effect.void : recordIn(run, { ...known, witness: undefined, ...progress })
     })
-
-  /** What this try has taken so far, it has taken from data that the earlier try had yet to change. */
-  const noteOvertaking = () => {
-    if (same && isApplied(same) && same.impact !== "keeps" && shared([...trail.taken], same.places))
-      trail.overtakenBy ??= same
-  }
 
   const admit = (isInPlace: boolean) =>
     Effect.gen(function* () {
       if (earlier?.phase === "publishing")
         yield* recordIn(run, { ...earlier.record, phase: isInPlace ? "committed" : "undone" })
-      const isResent = same?.phase === "sent"
-      const entry = { id, record, earlier: isResent ? same : undefined, unstaged: task.unstaged }
-      if (!change) return entry
       yield* task.turn
-      const found = yield* factsOf(task, trail, change)
+      const found = yield* factsOf(task, trail, change as Change)
+      const same = alike && !hasOtherRows(task, writes.get(key) as Write, found) ? alike : undefined
+      const resent = same?.phase === "sent" ? same : undefined
+      execution.touchedBy(node).writes.push(...found.places)
+      for (const source of found.sources) execution.touchedBy(node).reads.add(source)
+      if (same && isInPlace) return void noteOvertaking(trail, same)
+
       // If it has arrived, then with the rows of that time.
-      const facts = {
-        places: found.places.map(plain),
-        impact: found.impact,
-        sources: isResent ? same.sources : found.sources,
-      }
-      const touched = execution.touchedBy(node)
-      touched.writes.push(...facts.places)
-      for (const source of found.sources) touched.reads.add(source)
-      const isOwnSource = readsTarget(found)
-      // Format 1 left no mark on such a write.
-      if (isResent && isOwnSource && !same.record.places)
-        return yield* stopped({
-          message: `Its earlier write to ${found.places[0]?.shown} may or may not have been applied, and it reads what it writes.`,
-          hint: "Look at the target, and start a new run.",
-        })
-      const voided = yield* judge(
-        task,
-        trail,
-        { ...intent, ...facts, sources: found.sources, component, key, id },
-        same !== undefined,
-      )
-      if (isResent) noteOvertaking()
+      const { sources, inputs } = resent ?? found
+      const facts = { places: found.places.map(plain), impact: found.impact, sources, inputs }
+      known = { ...recordFor(same), ...facts, restamps: undefined }
+      const voided = yield* judge(task, trail, { ...known, ...facts, sources: found.sources }, same)
+      if (resent) noteOvertaking(trail, resent)
+      known = { ...known, voids: voided.length > 0 ? voided.map(({ id }) => id) : undefined }
       yield* makeRoom(task, found)
-      known = {
-        ...known,
-        ...facts,
-        voids: voided.length > 0 ? voided.map((write) => write.id) : undefined,
-        restamps: undefined,
-      }
-      yield* restamping(task, facts.impact === "keeps" ? [] : facts.places, key, id)
-      return { ...entry, readsTarget: isOwnSource }
+      yield* restamping(task, found, key, known.id)
+      return { id: known.id, record, earlier: resent, unstaged: task.unstaged, readsTarget: readsTarget(found) }
     })
 
-  return {
-    id,
-    record,
-    admit,
-    // With no digest, an outdated write is not taken for this one.
-    earlier: earlier && { ...earlier, digest: same ? same.digest : "" },
-    passOver: Effect.gen(function* () {
-      noteOvertaking()
-      execution.touchedBy(node).writes.push(...(same?.places ?? []))
-      // Its sources must be known, in case a later write is about to destroy one.
-      if (change) yield* Effect.zipRight(task.turn, factsOf(task, trail, change))
-    }),
-  }
+  // A session of an earlier release gives no change, and goes by the digest alone.
+  const digest = alike?.digest ?? ""
+  return { id: known.id, record, earlier: earlier && { ...earlier, digest }, ...(change && { admit }) }
 }
 
-/** Notes what a write makes of the run's sources, so that a resume does not take that for someone else's change. */
-const restamping = (
-  { run, node, execution: { provenance } }: Task,
-  places: ReadonlyArray<Footprint>,
-  key: string,
-  id: string,
-) =>
+/** What this try has taken so far, it has taken from data that the earlier try had yet to change. */
+const noteOvertaking = (trail: Trail, write: Write): void => {
+  if (write.impact !== "keeps" && shared([...trail.taken], write.places)) trail.overtakenBy ??= write
+}
+
+/**
+ * The user's code may feed one statement from a view or a file that it fills anew each time, as with the pages of an API. A
+ * table it can fill only through us. So rows that have come there since are someone else's, and an append stands without them.
+ */
+const hasOtherRows = ({ run, node }: Task, earlier: Write, { inputs }: Found): boolean => {
+  if (!isApplied(earlier) || !earlier.inputs || pastOf(run.history, node.step.name).success) return false
+  const applied = appliedIn(run.history)
+  return earlier.inputs.some(
+    (input) =>
+      (isRedoable(earlier) || input.keys[0]?.[0] !== "table") &&
+      !shared(earlier.places, [input]) &&
+      stateOf(applied, earlier, input, inputs?.find(({ id }) => id === input.id)?.stamp) === "changed",
+  )
+}
+
+/** Notes what a write leaves, so that a resume can tell that from someone else's change. */
+const restamping = ({ run, node, execution: { provenance } }: Task, found: Found, key: string, id: string) =>
   Effect.gen(function* () {
-    const sources = provenance.changedBy(places)
+    const sources = found.impact === "keeps" ? [] : provenance.changedBy(node, found)
     const before = yield* Effect.forEach(sources, provenance.stampOf)
     yield* Effect.addFinalizer(() =>
       Effect.gen(function* () {

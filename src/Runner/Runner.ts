@@ -93,13 +93,25 @@ const selection = (graph: Graph, only: ReadonlyArray<string> | undefined) =>
     : Either.right(undefined)
 
 /** No engine starts, and no hook hears of it. */
-const succeededAlready = ({ graph, runId, pipelineName }: RunContext.RunContext): Effect.Effect<PipelineResult> =>
-  Effect.as(Effect.logInfo(`The run ${runId} has succeeded already, so there is nothing to do.`), {
-    status: "success",
-    pipeline_name: pipelineName,
-    run_id: runId,
-    total_duration_ms: 0,
-    component_results: graph.map((node) => notRun(node, "skipped", "The run has succeeded already.")),
+const succeededAlready = (run: RunContext.RunContext): Effect.Effect<PipelineResult> =>
+  Effect.gen(function* () {
+    const { graph, runId, pipelineName, history, fingerprints } = run
+    const isChanged = graph.some(({ step, index }) => {
+      const { success } = history.components.get(step.name) ?? {}
+      return success !== undefined && success.fingerprint !== fingerprints[index]
+    })
+    const message = `The run ${runId} has succeeded already, so there is nothing to do.`
+    yield* isChanged
+      ? Effect.logWarning(`${message} Its config was another: to run this one, give it a key of its own.`)
+      : Effect.logInfo(message)
+    const component_results = graph.map((node) => notRun(node, "skipped", "The run has succeeded already."))
+    return {
+      status: "success",
+      pipeline_name: pipelineName,
+      run_id: runId,
+      total_duration_ms: 0,
+      component_results,
+    } as const
   })
 
 /** Tells the journal and the hooks that the run has started. */

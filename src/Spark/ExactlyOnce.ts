@@ -3,7 +3,7 @@ import { createHash } from "node:crypto"
 import { Effect, identity } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
 import type { Driver, SqlParams, WriteMode, WriteResult, WriteSpec, WriteTarget } from "./Driver.js"
-import { type Entry, Ledger } from "./Ledger.js"
+import { type Entry, Ledger, type Opened } from "./Ledger.js"
 import { Observer } from "./Observer.js"
 import { nothing } from "./Relation.js"
 import { amend, SparkError } from "./SparkError.js"
@@ -62,6 +62,9 @@ const IN_PART = "Its statements before the one that failed may or may not have b
 /** As `send`, for what leaves its target damaged or unknown when it is cancelled. */
 export const sendUnstaged: typeof send = (entry, ...rest) => (entry.unstaged ?? identity)(send(entry, ...rest))
 
+const admit = (opened: Opened, isInPlace: boolean) =>
+  opened.admit?.(isInPlace) ?? Effect.succeed(isInPlace ? undefined : opened)
+
 export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<WriteResult, SparkError> =>
   Effect.gen(function* () {
     const ledger = yield* Ledger
@@ -71,13 +74,9 @@ export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<Write
     const { earlier } = opened
     const isInPlace =
       earlier?.phase === "committed" || (earlier?.phase === "publishing" && (yield* driver.recover(target, earlier)))
+    const entry = yield* admit(opened, isInPlace)
     let result: WriteResult
-    if (isInPlace && earlier.digest === digest) {
-      yield* Effect.logInfo(`Not writing to ${describe(target)} again: an earlier try did.`)
-      yield* opened.passOver ?? Effect.void
-      result = earlier.rows === undefined ? {} : { rows_written: earlier.rows }
-    } else {
-      const entry = opened.admit ? yield* opened.admit(isInPlace) : opened
+    if (entry) {
       const relation = yield* ledger.gate(write)
       result = yield* driver.write({
         ...write,
@@ -86,6 +85,9 @@ export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<Write
         stagingPath: ledger.stagingPath,
         inputs: ledger.inputs,
       })
+    } else {
+      yield* Effect.logInfo(`Not writing to ${describe(target)} again: an earlier try did.`)
+      result = earlier?.rows === undefined ? {} : { rows_written: earlier.rows }
     }
     yield* opened.record({ phase: "committed", rows: result.rows_written })
     yield* ledger.wrote(write, result.rows_written)
@@ -109,12 +111,9 @@ export const sqlOnce = (driver: Driver, text: string, params?: SqlParams): Effec
     const { repeatable, isScript } = statement
     const digest = digestOf([text, params])
     const opened = (yield* Ledger).open({ mode: "command", repeatable, digest }, { statement })
-    const isInPlace = opened.earlier?.phase === "committed"
-    if (isInPlace && opened.earlier?.digest === digest) {
-      yield* Effect.logInfo("Not running a SQL command again: an earlier try did.")
-      return yield* Effect.as(opened.passOver ?? Effect.void, nothing())
-    }
-    const entry = opened.admit ? yield* opened.admit(isInPlace) : opened
+    const entry = yield* admit(opened, opened.earlier?.phase === "committed")
+    if (!entry)
+      return yield* Effect.as(Effect.logInfo("Not running a SQL command again: an earlier try did."), nothing())
     if (entry.earlier?.phase === "sent" && (!repeatable || entry.readsTarget !== false))
       return yield* outcomeUnknown(isScript ? "This script" : "This SQL command")
     return yield* sendUnstaged(entry, driver.sql(text, params), isScript)

@@ -47,6 +47,9 @@ const keysMeet = (a: ReadonlyArray<Key>, b: ReadonlyArray<Key>): boolean =>
     b.some((other) => one.every((part, index) => index >= other.length || mayBeSame(part, other[index] ?? ""))),
   )
 
+/** Whether they are one place, under whichever of its names. */
+export const coincide = (a: Footprint, b: Footprint): boolean => a.id === b.id || (contains(a, b) && contains(b, a))
+
 export const overlaps = (a: Footprint, b: Footprint): boolean => keysMeet(a.keys, b.keys)
 
 /** The first of `some` that overlaps any of `others`. */

@@ -54,13 +54,11 @@ export type Change = { readonly write: WriteSpec } | { readonly statement: State
 
 /** The entry of a write that is yet to be judged. */
 export interface Opened extends Entry {
-  /** It is not done again, since an earlier try did it. */
-  readonly passOver?: Effect.Effect<void, SparkError>
   /**
-   * It is about to be done. Fails where the run could then not end as an undisturbed one, and else gives the entry to do it
-   * with. `isInPlace` tells whether the earlier try's write is.
+   * Gives the entry to do it with, or `undefined` if an earlier try has done it. Fails where the run could then not end as
+   * an undisturbed one. `isInPlace` tells whether the earlier try's write is.
    */
-  readonly admit?: (isInPlace: boolean) => Effect.Effect<Entry, SparkError, Scope.Scope>
+  readonly admit?: (isInPlace: boolean) => Effect.Effect<Entry | undefined, SparkError, Scope.Scope>
 }
 
 export const unrecorded = (): Entry => ({ id: randomUUID(), earlier: undefined, record: () => Effect.void })

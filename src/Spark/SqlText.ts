@@ -112,4 +112,12 @@ export const onlyDefines = ({ kind, verb, impact, view }: Statement): boolean =>
   view === undefined &&
   (kind === "session" ? verb === "create" : kind === "change" || kind === "other")
 
+/** Whether it gives other rows each time that it is sent. */
+export const drawsAtRandom = (sql: string): boolean =>
+  tokenize(sql).some(({ word }, at, tokens) => {
+    if (word === "tablesample") return tokens[closerOf(tokens, at + 1) + 1]?.word !== "repeatable"
+    const hasSeed = /^rand(n|om)?$/.test(word) && tokens[at + 2]?.word !== ")"
+    return /^(rand|randn|random|randstr|uniform|uuid|shuffle)$/.test(word) && tokens[at + 1]?.word === "(" && !hasSeed
+  })
+
 export const changesData = ({ kind }: Statement): boolean => kind === "change" || kind === "other"

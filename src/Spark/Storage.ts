@@ -58,6 +58,9 @@ export interface Storage {
   readonly forget: Effect.Effect<void>
 }
 
+/** The stamp of a place without data. */
+export const ABSENT = "absent"
+
 export const namesOf = ({ reads, loads, calls, opaque }: Statement): Names => ({
   data: [...reads.map(targetOf), ...(loads ? [loads] : [])],
   calls,

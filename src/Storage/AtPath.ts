@@ -11,7 +11,7 @@ import { digestOf } from "../Spark/ExactlyOnce.js"
 import * as Footprint from "../Spark/Footprint.js"
 import { canonical, hasScheme } from "../Spark/Paths.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { type Place, withoutStamp } from "../Spark/Storage.js"
+import { ABSENT, type Place, withoutStamp } from "../Spark/Storage.js"
 import * as LocalFiles from "./LocalFiles.js"
 
 /** Among runs that share a state folder. */
@@ -52,7 +52,8 @@ const onThisMachine = (location: string, shown: string, mended: Set<string>): Ef
       Effect.tap(LocalPath.repair(folder), () => mended.add(folder)),
     )
     const found = changed.includes(true) ? Option.getOrElse(yield* look, () => before.value) : before.value
-    const keys = [path.join(root, ...patterns), ...new Set(found.links)].map(pathKey)
+    // As it was given first: a link that has come to lead elsewhere is the same place with other data.
+    const keys = [...new Set([location, path.join(root, ...patterns), ...found.links])].map(pathKey)
     return {
       ...Footprint.make(shown, keys, found.isWhole ? undefined : [["path"]]),
       stamp: (thorough) =>
@@ -100,7 +101,7 @@ const remoteStamp = (driver: Driver, location: string): Effect.Effect<string | u
       .collect()
   return listing(`${location}/${DELTA_LOG}/*.json`).pipe(
     Effect.orElse(() => listing(location)),
-    Effect.map(digestOf),
-    Effect.catchAll(({ reason }) => Effect.succeed(reason === "NotFound" ? "absent" : undefined)),
+    Effect.map(([all]) => (all?.files === 0n ? ABSENT : digestOf(all))),
+    Effect.catchAll(({ reason }) => Effect.succeed(reason === "NotFound" ? ABSENT : undefined)),
   )
 }

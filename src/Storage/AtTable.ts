@@ -12,7 +12,7 @@ import { digestOf } from "../Spark/ExactlyOnce.js"
 import * as Footprint from "../Spark/Footprint.js"
 import { quoteParts, showParts } from "../Spark/Names.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { type Place, tableKey, withoutStamp } from "../Spark/Storage.js"
+import { ABSENT, type Place, tableKey, withoutStamp } from "../Spark/Storage.js"
 import { atPath, lockByName } from "./AtPath.js"
 import { memo } from "./Memo.js"
 
@@ -67,15 +67,19 @@ export const atTable = (driver: Driver, { parts, table, home }: Named): Effect.E
 const stampOf = (driver: Driver, name: string, thorough: boolean): Effect.Effect<string | undefined, SparkError> =>
   Effect.gen(function* () {
     const table = yield* Catalog.describeTable(driver, name)
-    if (!table) return "absent"
-    if (table.provider === "iceberg") return (yield* Catalog.propertiesOf(driver, name))["current-snapshot-id"]
+    if (!table) return ABSENT
+    // Its catalog keeps what it has once loaded.
+    if (table.provider === "iceberg")
+      return (yield* Effect.zipRight(driver.sql(`REFRESH TABLE ${name}`), Catalog.propertiesOf(driver, name)))[
+        "current-snapshot-id"
+      ]
     if (table.location === undefined || !(isFileFormat(table.provider) || isLakehouse(table.provider))) return undefined
     if (hasPartitions(table) && !thorough && !addressOf(driver, table.location).isLocal) return undefined
     const files = yield* (yield* atPath(driver, table.location)).stamp(thorough)
     const partitions = hasPartitions(table)
       ? yield* Effect.orElseSucceed(Catalog.partitionsOf(driver, name), () => [])
       : []
-    return files && digestOf([files, partitions])
+    return files === undefined || files === ABSENT ? files : digestOf([files, partitions])
   })
 
 const MOST_PARTITIONS = 1000

@@ -26,7 +26,7 @@ export interface Context {
   readonly ownCatalog: OwnCatalog | undefined
   /** For a temporary function, which may read the session's views. */
   readonly inSession: (names: Names) => Places
-  /** Hears of each table of files that is found. */
+  /** Hears of each table that is found. */
   readonly found: (name: string, place: Place) => void
 }
 
@@ -108,7 +108,7 @@ export const make = ({ driver, ownCatalog, inSession, found }: Context): Definit
       }
       if (table && !table.view && table.provider === "") return unknown(shownOf(parts))
       const place = yield* atTable(driver, { parts, table: table?.view ? undefined : table, home })
-      if (parts[0] === Catalog.SESSION_CATALOG) found(name, place)
+      found(name, place)
       return [place]
     })
 

@@ -1,4 +1,5 @@
 /** What lies at a path on this machine, which may be a pattern. */
+import { createHash } from "node:crypto"
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { realPath } from "../Publish/Files.js"
@@ -6,6 +7,7 @@ import { stagedFor } from "../Publish/LocalPath.js"
 import { DELTA_LOG, isHidden } from "../Publish/Look/Listing.js"
 import { digestOf } from "../Spark/ExactlyOnce.js"
 import { isPattern, matches } from "../Spark/Paths.js"
+import { ABSENT } from "../Spark/Storage.js"
 
 export interface Found {
   /** Those that a reader would see. Of a Delta table, only the log. */
@@ -76,12 +78,25 @@ const lastCommit = (log: string): Array<string> =>
     .sort()
     .slice(-1)
 
-/** By the name, size and time of each file. */
+/** Up to here, a file that is fetched again with the same content has not changed. */
+const MOST_BYTES_READ = 4 << 20
+
+/** By the name and size of each file, and by its content or else its time. */
 export const stampOf = (location: string, thorough: boolean): string | undefined => {
   const { files, isWhole } = find(location, thorough ? Number.POSITIVE_INFINITY : MOST_ENTRIES)
-  const stats = (file: string) => {
-    const { size, mtimeMs } = fs.statSync(file, { throwIfNoEntry: false }) ?? {}
-    return [file, size, mtimeMs]
-  }
-  return isWhole ? digestOf(files.sort().map(stats)) : undefined
+  if (!isWhole) return undefined
+  const found = files.sort().map((file) => ({ file, stats: fs.statSync(file, { throwIfNoEntry: false }) }))
+  const isSmall =
+    found.length <= 100 && found.reduce((sum, { stats }) => sum + (stats?.size ?? 0), 0) <= MOST_BYTES_READ
+  return found.length === 0
+    ? ABSENT
+    : digestOf(
+        found.map(({ file, stats }) => [
+          file,
+          stats?.size,
+          isSmall && stats?.isFile()
+            ? createHash("sha256").update(fs.readFileSync(file)).digest("hex")
+            : stats?.mtimeMs,
+        ]),
+      )
 }

@@ -1,5 +1,6 @@
 /** Order and resume on Delta, Iceberg, PostgreSQL and S3. */
 import * as fs from "node:fs"
+import * as path from "node:path"
 import { describe, expect, it } from "vitest"
 import { Pipeline, Read, Write } from "../../src/index.js"
 import { unique } from "../support/files.js"
@@ -34,6 +35,27 @@ describe.each(["delta", "iceberg"])("on %s", (format) => {
       expect(await ids(nameIn(db))).toEqual([[110]])
     },
   )
+
+  it("two runs that each add the rows which it lacks add them once", async () => {
+    const { db, run, ids } = await world(create, ALL)
+    const fresh = `SELECT 2, id FROM (${slowly("range(100, 103)")}) WHERE id > (SELECT max(id) FROM ${nameIn(db)})`
+    const steps = [command("add", `INSERT INTO ${nameIn(db)} ${fresh}`)]
+    expect(await Promise.all([run(steps), run(steps)])).toMatchObject([OK, OK])
+    expect(await ids(nameIn(db))).toEqual([[100, 101, 102]])
+  })
+
+  it("a write by path is seen by name", async () => {
+    const { db, root, run, ids } = await world(create, ALL)
+    const folder = path.resolve("spark-warehouse", format === "delta" ? `${db}.db/t` : `iceberg/${db}/t`)
+    const steps = [
+      view("before", `SELECT k, id + 1 AS id FROM ${nameIn(db)}`),
+      sink("add", "before", folder, "append", {}, { format }),
+      view("after", `TABLE ${nameIn(db)}`),
+      sink("export", "after", `${root}/out`),
+    ]
+    expect(await run(steps)).toMatchObject(OK)
+    expect(await ids(`${root}/out`)).toEqual([[100, 101]])
+  })
 
   it("a new version of a source is noticed before a DELETE", async () => {
     const { db, root, run, ids, send } = await world(create, ALL)

@@ -1,12 +1,23 @@
 /** What a component says that it reads and writes, as the engine resolves it. */
+import { randomUUID } from "node:crypto"
 import { Effect } from "effect"
 import { OWN_ICEBERG_CATALOG } from "../../Spark/Connectors.js"
 import type { WriteMode, WriteTarget } from "../../Spark/Driver.js"
+import { digestOf } from "../../Spark/ExactlyOnce.js"
+import * as Footprint from "../../Spark/Footprint.js"
 import { partsOf } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
-import { onlyDefines, type Statement } from "../../Spark/SqlText.js"
-import { type Names, namesOf, type Place, type Places, type Storage, UNKNOWN } from "../../Spark/Storage.js"
+import { drawsAtRandom, onlyDefines, type Statement } from "../../Spark/SqlText.js"
+import {
+  type Names,
+  namesOf,
+  type Place,
+  type Places,
+  type Storage,
+  UNKNOWN,
+  withoutStamp,
+} from "../../Spark/Storage.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { asView } from "../Graph/SerialOrder.js"
 import { quarantineOf, type Step, statementsOf, storedOf, targetsOf } from "../Graph/Step.js"
@@ -74,13 +85,25 @@ export interface Resolver {
   readonly storage: Storage
   /** Adds the partitions that lie outside their table's folder, where those can matter. */
   readonly whole: (places: Places) => Places
+  /** A view that draws at random has a source that is never the same in another process. */
+  readonly chanceIn: (step: Step) => ReadonlyArray<Place>
 }
 
 export const resolver = (storage: Storage, graph: Graph): Resolver => {
   const mindsPartitions = hasSeveralWrites(graph)
   const strays = (place: Place) => (mindsPartitions && place.strayPartitions) || Effect.succeed([])
+  const stamp = randomUUID()
   return {
     storage,
+    chanceIn: ({ name, traits: { sql, onlyWrites } }) =>
+      sql && !onlyWrites && drawsAtRandom(sql.text)
+        ? [
+            {
+              ...withoutStamp(Footprint.make(`what "${name}" draws at random`, [["chance", digestOf(sql.text)]])),
+              stamp: () => Effect.succeed(stamp),
+            },
+          ]
+        : [],
     whole: (places) =>
       Effect.flatMap(places, (found) =>
         Effect.map(Effect.forEach(found, strays), (more) => [...found, ...more.flat()]),

@@ -1,11 +1,11 @@
 /** Which stored data the rows of each view come from, and how that was when it was read. */
 import { Effect } from "effect"
 import { digestOf } from "../../Spark/ExactlyOnce.js"
-import { type Footprint, shared } from "../../Spark/Footprint.js"
+import { shared } from "../../Spark/Footprint.js"
 import { viewName } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Place, Reading } from "../../Spark/Storage.js"
-import type { Node } from "../Graph/Graph.js"
+import type { Graph, Node } from "../Graph/Graph.js"
 import { statementsOf } from "../Graph/Step.js"
 import type { Source } from "../Journal/Journal.js"
 import { destroys } from "../Journal/Writes.js"
@@ -40,13 +40,23 @@ export interface Provenance {
   readonly made: (node: Node, success: Success) => void
   /** As it is now. */
   readonly stampOf: (id: string) => Effect.Effect<string | undefined>
-  /** The ids of the run's sources that a write to these places changes. */
-  readonly changedBy: (places: ReadonlyArray<Footprint>) => Array<string>
+  readonly stamp: (place: Place) => Effect.Effect<string | undefined>
+  /** The ids of what a write changes, and a resume may have to compare: sources, and its target if what follows relies on that. */
+  readonly changedBy: (
+    writer: Node,
+    write: { readonly places: ReadonlyArray<Place>; readonly sources: ReadonlyArray<Source> },
+  ) => Array<string>
 }
 
-export const make = (resolver: Resolver, { expected, places }: Survey, takesStamps: boolean): Provenance => {
+export const make = (
+  resolver: Resolver,
+  graph: Graph,
+  { expected, places }: Survey,
+  takesStamps: boolean,
+): Provenance => {
   const { storage, whole } = resolver
   const known = new Map(places)
+  const targets = new Map(expected.flatMap(({ targets }) => targets.map((target) => [target.id, target])))
   const origins = new Map<string, Origin>()
   /** What has gone into the session's variables and settings. */
   let ofSession: ReadonlyArray<Source> = []
@@ -79,7 +89,8 @@ export const make = (resolver: Resolver, { expected, places }: Survey, takesStam
     const declared = Effect.gen(function* () {
       const { views, others } = yield* namesRead(resolver, node, (view) => origins.has(view))
       const reading = storage.reading(others)
-      return distinct([...(yield* sourcesOf({ ...reading, views: [...views, ...reading.views] })), ...ofSession])
+      const named = yield* sourcesOf({ ...reading, views: [...views, ...reading.views] })
+      return distinct([...named, ...(yield* Effect.forEach(resolver.chanceIn(node.step), stamped)), ...ofSession])
     })
     return { declared, sourcesOf }
   }
@@ -98,8 +109,18 @@ export const make = (resolver: Resolver, { expected, places }: Survey, takesStam
       if (changesSession) ofSession = distinct([...ofSession, maker])
       if (step.traits.changesSession && /^(set|declare)$/.test(statementsOf(step)[0]?.verb ?? "")) ofSession = sources
     },
-    stampOf: (id) => stamp(known.get(id)),
-    changedBy: (written) =>
-      takesStamps ? [...known.values()].filter((place) => shared([place], written)).map(({ id }) => id) : [],
+    stamp,
+    stampOf: (id) => stamp(known.get(id) ?? targets.get(id)),
+    changedBy: (writer, { places, sources }) => {
+      if (!takesStamps) return []
+      const reliesOnIt = ({ step, index }: Node) => {
+        const { sources: read = [], targets = [] } = expected[index] ?? {}
+        return !step.declares || shared(read, places) || shared(targets.filter(destroys), sources)
+      }
+      const [target] = places
+      if (target && (!isBuiltIn(writer.step) || graph.slice(writer.index + 1).some(reliesOnIt)))
+        known.set(target.id, target)
+      return [...known.values()].filter((place) => shared([place], places)).map(({ id }) => id)
+    },
   }
 }

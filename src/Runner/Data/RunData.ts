@@ -4,7 +4,7 @@ import { Effect, Scope } from "effect"
 import { stateFolder } from "../../Disk/Folders.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { digestOf } from "../../Spark/ExactlyOnce.js"
-import { byName } from "../../Spark/Storage.js"
+import { byName, UNKNOWN } from "../../Spark/Storage.js"
 import { memo } from "../../Storage/Memo.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { fingerprints, type History } from "../Journal/History.js"
@@ -46,6 +46,9 @@ export const open = (
     const twins = asking.withPermits(1)(once("lock", () => Scope.extend(twinLock(driver, graph, options), scope)))
     const waited = first.places.size > 0 && (yield* twins)
     const locks = yield* TargetLocks.make(graph, first, options.mayRun)
+    // Another run may have ended just before its lock was taken, and after the table was looked at.
+    const mayWriteAny = graph.some(({ step }) => !step.declares)
+    yield* resolver.storage.refresh(mayWriteAny ? [UNKNOWN] : locks.places.map((place) => ({ ...place, id: "" })))
     return {
       resolver,
       locks,

@@ -61,9 +61,10 @@ export const survey = (
         node,
         (view) => makers.has(view) || (mayBeViews && !isTable(view)),
       )
-      const own = yield* resolver.whole(
+      const stored = yield* resolver.whole(
         resolver.storage.reading({ ...others, opaque: others.opaque && !success?.sources }).places,
       )
+      const own = [...stored, ...resolver.chanceIn(step)]
       for (const place of own) places.set(place.id, place)
       const parents = [
         ...views.map((view) => makers.get(view)),

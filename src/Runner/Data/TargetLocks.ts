@@ -1,15 +1,18 @@
-/** A run that reads a target and then writes it holds that target in between, against other runs. */
+/** A run that reads a target and then writes it, or fills it and then reads it, holds that target in between, against other runs. */
 import { Effect, ExecutionStrategy, Exit, Scope } from "effect"
 import { lockAs } from "../../Disk/FileLock.js"
 import { type Footprint, overlaps } from "../../Spark/Footprint.js"
 import type { Place } from "../../Spark/Storage.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { isEndless } from "../Graph/Step.js"
+import { destroys } from "../Journal/Writes.js"
 import type { Survey } from "./Survey.js"
 
 export interface TargetLocks {
   /** Whether another run was waited for, which may have changed anything. */
   readonly waited: boolean
+  /** Those that it holds alone. */
+  readonly places: ReadonlyArray<Place>
   /** Keeps a write from landing between another run's read and its write. */
   readonly during: (places: ReadonlyArray<Place>) => Effect.Effect<void, never, Scope.Scope>
   /** To be called once for each node. */
@@ -54,20 +57,32 @@ export const make = (
   runs: (node: Node) => boolean,
 ): Effect.Effect<TargetLocks, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const wanted = new Map<string, { readonly shown: string; readonly writers: Set<number>; isRead: boolean }>()
-    const read = new Map<string, Footprint>()
-    const writes: Array<{ readonly index: number; readonly place: Place; readonly isRead: boolean }> = []
-    for (const { index } of graph.filter((node) => runs(node) && !isEndless(node.step))) {
-      const { sources = [], targets = [] } = expected[index] ?? {}
-      for (const source of sources) if (source.keys[0]?.length) read.set(source.id, source)
-      for (const place of targets.filter(({ impact }) => impact !== "keeps"))
-        writes.push({ index, place, isRead: [...read.values()].some((source) => overlaps(source, place)) })
-    }
-    for (const { index, place, isRead } of writes.some(({ isRead }) => isRead) ? writes : [])
+    const running = graph.filter((node) => runs(node) && !isEndless(node.step)).map(({ index }) => index)
+    const readers = new Map<string, { readonly source: Footprint; readonly indices: Array<number> }>()
+    for (const index of running)
+      for (const source of expected[index]?.sources.filter(({ keys }) => keys[0]?.length) ?? []) {
+        if (!readers.has(source.id)) readers.set(source.id, { source, indices: [] })
+        readers.get(source.id)?.indices.push(index)
+      }
+    const writes = running.flatMap((index) =>
+      (expected[index]?.targets ?? [])
+        .filter(({ impact }) => impact !== "keeps")
+        .map((place) => {
+          const all = [...readers.values()].flatMap(({ source, indices }) => (overlaps(source, place) ? indices : []))
+          // Rows that are only added may be read together with another run's.
+          const users = all.filter((reader) => reader <= index || destroys(place))
+          return { place, users: [index, ...users], isRead: users.length > 0 }
+        }),
+    )
+    const wanted = new Map<string, { readonly shown: string; readonly users: Set<number>; readonly isRead: boolean }>()
+    for (const { place, users, isRead } of writes.some(({ isRead }) => isRead) ? writes : [])
       for (const name of locksOf(place)) {
-        const lock = wanted.get(name) ?? { shown: place.shown, writers: new Set(), isRead }
-        lock.writers.add(index)
-        wanted.set(name, Object.assign(lock, { isRead: lock.isRead || isRead }))
+        const lock = wanted.get(name)
+        wanted.set(name, {
+          shown: place.shown,
+          users: new Set([...(lock?.users ?? []), ...users]),
+          isRead: lock?.isRead || isRead,
+        })
       }
 
     const held = new Map<string, Scope.CloseableScope>()
@@ -80,6 +95,7 @@ export const make = (
     }
     return {
       waited,
+      places: writes.flatMap(({ place, isRead }) => (isRead ? place : [])),
       during: (places) =>
         Effect.forEach(
           inOneOrder(places.flatMap((place) => locksOf(place).map((name) => [name, place.shown] as const))),
@@ -88,7 +104,7 @@ export const make = (
         ),
       ended: ({ index }) =>
         Effect.forEach(
-          [...held].filter(([name]) => wanted.get(name)?.writers.delete(index) && wanted.get(name)?.writers.size === 0),
+          [...held].filter(([name]) => wanted.get(name)?.users.delete(index) && wanted.get(name)?.users.size === 0),
           ([name, scope]) => Effect.tap(Scope.close(scope, Exit.void), () => held.delete(name)),
           { discard: true },
         ),

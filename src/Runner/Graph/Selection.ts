@@ -40,12 +40,12 @@ export const select = (
 
 /**
  * The components whose views or session settings `nodes` need, each with one that needs it.
- * `mayMakeViews` judges a component that does not say.
+ * `mayMakeViews` judges a component that does not say: whether it makes any view, or replaces the given one.
  */
 export const viewsNeeded = (
   graph: Graph,
   nodes: Iterable<number>,
-  mayMakeViews: (node: Node) => boolean,
+  mayMakeViews: (node: Node, view?: string) => boolean,
 ): Map<number, Node> => {
   const neededBy = new Map<number, Node>()
   const silent = (node: Node) => node.step.component !== undefined && !node.step.component.writes && mayMakeViews(node)
@@ -68,7 +68,15 @@ export const viewsNeeded = (
         (readsAnything && !node.step.traits.changesSession && viewsOf(ancestor.step.writes).length > 0)
       )
     })
-    const needs = [...parentsOf(node, ["view", "session"]), ...guessed]
+    const replacers = node.edges.flatMap(({ kind, from, via }) =>
+      anySilent && kind === "view" && via
+        ? graph
+            .slice(from + 1, index)
+            .filter((other) => silent(other) && mayMakeViews(other, asView(via)))
+            .map((other) => other.index)
+        : [],
+    )
+    const needs = [...parentsOf(node, ["view", "session"]), ...guessed, ...replacers]
     for (const parent of needs) if (!neededBy.has(parent)) neededBy.set(parent, node)
     return needs
   })

@@ -37,8 +37,10 @@ export type WriteRecord = Intent &
   WriteProgress & {
     /** The ids of the writes that no longer count once this one is committed. */
     readonly voids?: ReadonlyArray<string> | undefined
-    /** For each source of the run that it changed, by its id: the stamps before and after. */
+    /** For each place that it changed and that the run watches, by its id: the stamps before and after. */
     readonly restamps?: Readonly<Record<string, ReadonlyArray<string | null>>> | undefined
+    /** For a write of the user's code: the files and views that it names itself, as they were just then. */
+    readonly inputs?: ReadonlyArray<Source> | undefined
     readonly quarantined?: Quarantined | undefined
     readonly type: "write"
     readonly component: string

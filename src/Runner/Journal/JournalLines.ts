@@ -73,6 +73,7 @@ const sealed = (record: JournalRecord): JournalRecord => {
     target: redactValue(target),
     ...(places && { places: places.map(sealedFootprint) }),
     ...sources,
+    inputs: record.inputs?.map(sealedFootprint),
     witness: witness && "file" in witness ? { fileDigest: digestOf(witness.file), inode: witness.inode } : witness,
   }
 }

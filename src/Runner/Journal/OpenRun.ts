@@ -53,7 +53,7 @@ const warnOfAppends = (pipeline: string) =>
     const [last] = yield* (yield* Journal).list(pipeline)
     if (!last?.appended_to || last.status === "running") return
     yield* Effect.logWarning(
-      `The last run, ${last.run_id}, is unfinished and has appended to ${last.appended_to.join(", ")}. This new run may add those rows again, which --resume would not.`,
+      `The last run, ${last.run_id}, is unfinished and has appended to ${last.appended_to.join(", ")}. This new run may add those rows again, which a resume of that one would not.`,
     )
   })
 
@@ -66,7 +66,9 @@ const openByKey = (pipeline: string, key: string, { runId, resume }: Options) =>
       return yield* refuse("--run-key names the run and resumes it by itself. Leave out --run-id and --resume.")
     if (store === forgetful)
       return yield* refuse("A run key needs a journal. Provide RunState.layerFile or layerMemory.")
-    return { ...(yield* store.open(pipeline, key, true)), runId: key }
+    const journal = yield* store.open(pipeline, key, true)
+    if (journal.records.length === 0) yield* warnOfAppends(pipeline)
+    return { ...journal, runId: key }
   })
 
 export const open = (pipeline: string, options: Options): Effect.Effect<OpenRun, JournalError, Scope.Scope> =>

@@ -1,12 +1,12 @@
 /** Which components did their work on something that has changed since. Pure. */
-import { type Footprint, overlaps, shared } from "../../Spark/Footprint.js"
+import { coincide, type Footprint, overlaps, shared } from "../../Spark/Footprint.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { storedOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, type History, type Write } from "./History.js"
 import type { ComponentRecord, Facts, Settings, Source } from "./Journal.js"
 import { changedSetting } from "./Settings.js"
-import { clash, destroys, stateOf } from "./Writes.js"
+import { clash, destroys, stateOf, targetStateOf } from "./Writes.js"
 
 /** What a component declares, or was seen to read, as the engine resolves that now. */
 export interface Expected {
@@ -49,7 +49,7 @@ export const positions = (graph: Graph): ((name: string) => number | undefined) 
 }
 
 /** A write, or all that a component did outside Spark's writes. */
-type Work = Facts & Pick<Write, "sequence">
+type Work = Write | (Facts & Pick<Write, "sequence">)
 
 const workOf = (history: History, node: Node): ReadonlyArray<Work> => {
   const writes = appliedBy(history, node.step.name)
@@ -78,7 +78,7 @@ const ownChange = ({ history, fingerprints, settings }: Situation, { step, index
  * A source that has changed outdates a write only where the run would otherwise end as no undisturbed one: if something
  * is yet to destroy that source, or to write from it. `readAgain` names further sources for which that is assumed.
  */
-export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Footprint> = []): Map<number, Cause> => {
+export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Source> = []): Map<number, Cause> => {
   const { graph, history, selected, expected = [], stamps = new Map() } = situation
   const indexOf = positions(graph)
   const applied = appliedIn(history)
@@ -128,11 +128,35 @@ export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Footpr
       if (
         state === "changed" &&
         done.places.length > 0 &&
-        [...written, ...readAgain].some(({ id }) => id === source.id)
+        [...written, ...readAgain].some((other) => coincide(other, source))
       )
         return { text }
     }
     return undefined
+  }
+
+  /** Another run may have put its own rows into a staging table, or someone have deleted a backup. */
+  const changedTarget = (node: Node, write: Write, pending: ReadonlyArray<Node>): Cause | undefined => {
+    const [place] = write.places
+    const state = place && stamps.has(place.id) ? targetStateOf(applied, write, stamps.get(place.id)) : "same"
+    if (!place || state === "same") return undefined
+    const later = pending.flatMap(({ index }) => (index > node.index && expected[index]) || [])
+    const isReliedOn = later.some(
+      ({ sources, targets }) =>
+        (targets.length > 0 &&
+          shared(
+            sources.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
+            [place],
+          )) ||
+        shared(targets.filter(destroys), write.sources),
+    )
+    const isRead = shared(
+      readAgain.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
+      [place],
+    )
+    return isRead || (isReliedOn && state === "changed")
+      ? { text: `${place.shown} ${state === "changed" ? "has" : "may have"} changed since it was written` }
+      : undefined
   }
 
   for (const node of nodes) {
@@ -146,7 +170,11 @@ export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Footpr
     )
     for (const node of nodes.filter(({ index }) => !causes.has(index)))
       for (const done of work.get(node) ?? []) {
-        const cause = causes.get(node.index) ?? earlierWrite(node, done, pending) ?? changedSource(node, done, pending)
+        const cause =
+          causes.get(node.index) ??
+          earlierWrite(node, done, pending) ??
+          changedSource(node, done, pending) ??
+          ("id" in done ? changedTarget(node, done, pending) : undefined)
         if (cause) causes.set(node.index, cause)
       }
   }

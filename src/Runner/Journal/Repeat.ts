@@ -3,7 +3,7 @@
  * this by what they do. Pure.
  */
 import { Either } from "effect"
-import { shared } from "../../Spark/Footprint.js"
+import { coincide, shared } from "../../Spark/Footprint.js"
 import type { Intent } from "../../Spark/Ledger.js"
 import { isQuarantine, type Write } from "./History.js"
 import type { Facts, Source } from "./Journal.js"
@@ -17,6 +17,7 @@ import {
   rewritten,
   type Stop,
   stateOf,
+  targetStateOf,
   what,
   wipes,
   wouldDestroy,
@@ -140,9 +141,9 @@ export const beforeDestroying = (
     : undefined
 }
 
-/** Two outputs of one source must be of the same rows. Gives the sources of which that cannot be told. */
+/** What it reads must be as earlier tries have read it or left it. Gives the sources of which that cannot be told. */
 export const agreeing = (
-  { write, applied, isInherited, isOutdated }: Case,
+  { write, applied, isInherited, isOutdated, indexOf }: Case,
   voided: ReadonlyArray<Write>,
 ): Either.Either<Array<Source>, Stop> => {
   const unknown: Array<Source> = []
@@ -153,8 +154,17 @@ export const agreeing = (
     const isReplaced = other.component === write.component && other.key === write.key
     if (!isInherited(other) || isOutdated(other) || isQuarantine(other) || isReplaced || voided.includes(other))
       continue
+    const [place] = other.places
+    const read = write.sources.find(
+      (each) => place && each.id === place.id && indexOf(each.by) >= indexOf(other.component),
+    )
+    if (read && histories.every((writes) => targetStateOf(writes, other, read.stamp) === "changed")) {
+      const cause = `${read.shown} has changed since it was written`
+      if (!isRedoable(other)) return Either.left(cannotRedo(other, cause))
+      outdates.set(other.component, cause)
+    }
     for (const source of other.sources) {
-      const own = write.sources.find(({ id }) => id === source.id)
+      const own = write.sources.find((each) => coincide(each, source))
       if (own && own.stamp === undefined) unknown.push(source)
       if (!own || histories.some((writes) => stateOf(writes, other, source, own.stamp) !== "changed")) continue
       const cause = `${source.shown} has changed since it was read`

@@ -1,12 +1,13 @@
 /** Decides what each component does in a run, given what earlier tries of that run did. Pure. */
 import { Either } from "effect"
 import type { Problem } from "../../Config/Problem.js"
-import { type Footprint, shared } from "../../Spark/Footprint.js"
+import { shared } from "../../Spark/Footprint.js"
+import { viewName } from "../../Spark/Names.js"
 import type { Node } from "../Graph/Graph.js"
 import { viewsNeeded } from "../Graph/Selection.js"
 import { placeOf, viewsOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, isQuarantine, type Write } from "./History.js"
-import type { JournalRecord } from "./Journal.js"
+import type { JournalRecord, Source } from "./Journal.js"
 import { type Cause, hasEffects, isFinished, outdatedIn, positions, type Situation } from "./Outdated.js"
 import { cannotRedo, isRedoable, rewritten, type Stop, what, wipes, wouldDestroy } from "./Writes.js"
 
@@ -43,7 +44,7 @@ const unselected = ({ selected }: Situation, { step, index }: Node): Decision | 
   return selected?.has(index) === false ? { action: "skip", reason: "It is not selected." } : undefined
 }
 
-const decideWith = (situation: Situation, readAgain: ReadonlyArray<Footprint>): Decided => {
+const decideWith = (situation: Situation, readAgain: ReadonlyArray<Source>): Decided => {
   const { graph, history } = situation
   const causes = outdatedIn(situation, readAgain)
   const own = graph.map((node): Decision => {
@@ -79,9 +80,11 @@ const withViews = (
   causes: ReadonlyMap<number, Cause>,
 ): Array<Decision> => {
   const running = graph.filter(({ index }) => own[index]?.action === "run").map(({ index }) => index)
-  const mayMakeViews = ({ step }: Node) => {
+  const mayMakeViews = ({ step }: Node, view?: string) => {
     const views = history.components.get(step.name)?.success?.views
-    return views ? views.length > 0 : step.type !== "sink"
+    if (!views) return step.type !== "sink" && (view === undefined || step.type !== "source")
+    // A name with a secret in it is masked.
+    return views.some((made) => view === undefined || viewName(made) === view || made.includes("***"))
   }
   const last = graph[running.at(-1) ?? -1]
   const setUp = graph

@@ -2,6 +2,7 @@
 import { describe } from "../../Spark/ExactlyOnce.js"
 import { contains, type Footprint, shared } from "../../Spark/Footprint.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
+import { ABSENT } from "../../Spark/Storage.js"
 import type { Write } from "./History.js"
 import type { Facts, Source } from "./Journal.js"
 
@@ -46,6 +47,20 @@ export const stateOf = (
   return stamp === undefined || now === undefined ? "unknown" : stamp === now ? "same" : "changed"
 }
 
+/** Whether a write's target is as the run has left it. Others may add to what was appended to, so that counts only if it is gone. */
+export const targetStateOf = (
+  applied: ReadonlyArray<Write>,
+  write: Write,
+  now: string | undefined,
+): ReturnType<typeof stateOf> => {
+  const [place] = write.places
+  if (!place || write.phase !== "committed" || (write.impact !== "replaces" && now !== ABSENT)) return "same"
+  const stamp = write.restamps?.[place.id]?.[1] ?? undefined
+  const later = applied.filter(({ sequence }) => sequence > write.sequence)
+  const state = stateOf(later, write, { ...place, by: write.component, stamp }, now)
+  return state === "unknown" && write.impact !== "replaces" ? "same" : state
+}
+
 export const what = ({ target, mode }: Pick<Write, "target" | "mode">): string =>
   target ? `${mode} to ${describe(target)}` : "SQL command"
 
@@ -85,6 +100,6 @@ export const wouldDestroy = (write: Write | string, source: Footprint, isKnown: 
 })
 
 export const rewritten = (reader: string, write: Write): Stop => ({
-  message: `"${reader}" must run again, but what it read has since been changed by the ${what(write)} of "${write.component}".`,
+  message: `"${reader}" must run again, but what it read has since been changed by ${reader === write.component ? `the ${what(write)} of its own earlier try` : `the ${what(write)} of "${write.component}"`}.`,
   hint: "Start a new run, with --only for the components that should see the new data.",
 })

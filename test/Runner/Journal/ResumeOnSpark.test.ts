@@ -4,7 +4,7 @@ import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { cli } from "../../support/cli.js"
 import { component, filesIn, pipelineFile, ROOT, sql } from "../../support/files.js"
-import { command, flaky, OK, own, RETRY, sink, view, world } from "../../support/runs.js"
+import { command, flaky, OK, own, RETRY, sink, slowly, view, world } from "../../support/runs.js"
 
 const RESUME = { resume: true }
 const table = (name, ids = "(1), (2)") => `CREATE TABLE ${name} USING parquet AS SELECT * FROM VALUES ${ids} t(id)`
@@ -95,6 +95,35 @@ describe("nothing is repeated on a guess", () => {
     expect(outcome).toMatchObject([stop("An earlier try of this component"), [[1], [0, 1]]])
   })
 
+  it("nor is a write passed over whose statement is the same, and whose view or file is not", async () => {
+    const paged = async (load, mode, firstPage) => {
+      const { root, run, ids } = await world()
+      const pages = own(
+        "pages",
+        function* (spark, tries) {
+          for (const page of [0, 1].slice(tries === 1 ? 0 : firstPage)) {
+            if (page === 1 && tries === 1) yield* Effect.fail("planned")
+            yield* (yield* load(spark, root, page)).write.mode(mode).save(`${root}/out`)
+          }
+        },
+        RETRY,
+      )
+      return [await run([pages]), await ids(`${root}/out`)]
+    }
+    const byView = (spark, _, page) =>
+      Effect.as(spark.range(page, page + 1).createOrReplaceTempView("page"), spark.table("page"))
+    const byFile = (spark, root, page) =>
+      Effect.sync(() => {
+        fs.writeFileSync(`${root}/page.json`, `{"id":${page}}`)
+        return spark.read.schema("id LONG").json(`${root}/page.json`)
+      })
+    for (const load of [byView, byFile]) {
+      expect(await paged(load, "append", 0)).toMatchObject([OK, [[0, 1]]])
+      expect(await paged(load, "append", 1)).toMatchObject([stop("An earlier try of this component"), [[0]]])
+      expect(await paged(load, "overwrite", 1)).toMatchObject([OK, [[1]]])
+    }
+  })
+
   it("not a script that failed on the way", async () => {
     const { db, run, ids } = await world(({ db }) => [table(`${db}.a`, "(0)")])
     const steps = [
@@ -182,6 +211,76 @@ describe("a source that has changed since it was copied", () => {
     expect(await run(steps, RESUME)).toMatchObject(stop("cannot be done again"))
     expect(fs.existsSync(`${root}/mark`)).toBe(false)
   })
+})
+
+describe("a target that has changed since it was written", () => {
+  it("is written again before it is read, as when Monday is retried after Tuesday", async () => {
+    const { root, run, ids } = await world()
+    const stepsOf = (day, between) => [
+      view("rows", `SELECT ${day} AS id`),
+      sink("stage", "rows", `${root}/stage`, "overwrite"),
+      between,
+      view("staged", `TABLE parquet.\`${root}/stage\``),
+      sink("keep", "staged", `${root}/history`, "append", after("between")),
+    ]
+    const monday = stepsOf(1, flaky("between", after("stage")))
+    await run(monday, { runKey: "mon" })
+    expect(await run(stepsOf(2, view("between", "SELECT 1")), { runKey: "tue" })).toMatchObject(OK)
+    expect(await run(monday, { runKey: "mon" })).toMatchObject(OK)
+    const slow = view("between", slowly("range(2)"), { cache: true })
+    expect(await Promise.all([3, 4].map((day) => run(stepsOf(day, slow))))).toMatchObject([OK, OK])
+    expect(await ids(`${root}/history`)).toEqual([[1, 2, 3, 4]])
+  })
+
+  it("is written again, or stops the run, before its source is destroyed", async () => {
+    const outcome = async (mode) => {
+      const { db, root, run, ids } = await world(({ db }) => [table(`${db}.t`)])
+      const steps = [
+        view("v", `TABLE ${db}.t`),
+        sink("copy", "v", `${root}/backup`, mode),
+        flaky("between", after("copy")),
+        command("clear", `TRUNCATE TABLE ${db}.t`, after("between")),
+      ]
+      await run(steps)
+      fs.rmSync(`${root}/backup`, { recursive: true })
+      return [await run(steps, RESUME), await ids(mode === "append" ? `${db}.t` : `${root}/backup`)]
+    }
+    expect(await outcome("overwrite")).toMatchObject([OK, [[1, 2]]])
+    expect(await outcome("append")).toMatchObject([stop("has changed since it was written"), [[1, 2]]])
+  })
+})
+
+it("a link that has come to lead elsewhere is a source that has changed", async () => {
+  const { root, run, ids } = await world(({ root }) =>
+    [1, 2].map((day) => `INSERT OVERWRITE DIRECTORY '${root}/${day}' USING parquet SELECT ${day} AS id`),
+  )
+  fs.symlinkSync(`${root}/1`, `${root}/current`)
+  const steps = [
+    view("v", `TABLE parquet.\`${root}/current\``),
+    view("none", "SELECT 0 AS id LIMIT 0"),
+    sink("copy", "v", `${root}/history`),
+    flaky("between", after("copy")),
+    sink("clear", "none", `${root}/current`, "overwrite", after("between")),
+  ]
+  await run(steps)
+  fs.rmSync(`${root}/current`)
+  fs.symlinkSync(`${root}/2`, `${root}/current`)
+  expect(await run(steps, RESUME)).toMatchObject(stop("before it is destroyed"))
+  expect(await ids(`${root}/2`)).toEqual([[2]])
+})
+
+it("both outputs of a view that draws at random are of one draw", async () => {
+  const { root, run, ids } = await world()
+  const steps = [
+    view("v", "SELECT hash(uuid()) AS id", { cache: true }),
+    sink("a", "v", `${root}/a`, "overwrite"),
+    flaky("between", after("a")),
+    sink("b", "v", `${root}/b`, "overwrite", after("between")),
+  ]
+  await run(steps)
+  expect(await run(steps, RESUME)).toMatchObject(OK)
+  const [a, b] = await ids(`${root}/a`, `${root}/b`)
+  expect(a).toEqual(b)
 })
 
 it("a setting that bears on rows counts as a change, and one that tunes does not", async () => {
@@ -279,6 +378,22 @@ describe("with components that declare nothing, a resume", () => {
     await run(steps)
     expect(await run(steps, RESUME)).toMatchObject(OK)
     expect(await ids(`${db}.t`)).toEqual([[9]])
+  })
+
+  it("runs one that replaces a view, as --only does", async () => {
+    const { root, run, ids } = await world()
+    const clean = own("clean", function* (spark) {
+      yield* spark.table("v").filter("id >= 2").createOrReplaceTempView("v")
+    })
+    const steps = [
+      view("v", "SELECT id FROM range(4)"),
+      clean,
+      flaky("between", { componentType: "sink" }),
+      sink("out", "v", `${root}/out`, "append", after("between")),
+    ]
+    await run(steps)
+    expect([await run(steps, RESUME), await run(steps, { only: ["out"] })]).toMatchObject([OK, OK])
+    expect(await ids(`${root}/out`)).toEqual([[2, 2, 3, 3]])
   })
 
   it("notices a change to a view that one of them has written", async () => {
