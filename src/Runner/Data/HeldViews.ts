@@ -9,7 +9,7 @@ import { amend, type SparkError } from "../../Spark/SparkError.js"
 import { type Graph, type Node, parentsOf } from "../Graph/Graph.js"
 import { asView } from "../Graph/SerialOrder.js"
 import { isOpaque, viewsOf } from "../Graph/Step.js"
-import type { Resolver } from "./Declared.js"
+import { commandOf, type Resolver } from "./Declared.js"
 
 export interface HeldViews {
   readonly made: (node: Node, views: ReadonlyArray<string>) => void
@@ -50,7 +50,8 @@ export const make = (
       const mayRead = step.component?.reads
         ? isOpaque(step) || [...reads, ...indirectReads].some((read) => asView(read) === view)
         : (isWhole && !step.declares) || parentsOf(node, ["depends_on"]).includes(maker.index)
-      if (mayRead && node !== writer) return true
+      // A script may read a view after one of its statements has written the source.
+      if (mayRead && (node !== writer || commandOf(step)?.isScript)) return true
       if (viewsOf(step.writes).some((made) => viewName(made) === view)) return false
     }
     return false

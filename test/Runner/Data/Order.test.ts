@@ -119,6 +119,13 @@ describe("a view keeps its rows", () => {
     ])
   })
 
+  it("when one script writes its source and then reads it", async () => {
+    const { db, run, ids } = await world(({ db }) => [table(`${db}.t`), table(`${db}.u`, "(0)")])
+    const script = command("script", `BEGIN INSERT INTO ${db}.t VALUES (3); INSERT INTO ${db}.u TABLE before; END`)
+    expect(await run([view("before", `TABLE ${db}.t`), script])).toMatchObject(OK)
+    expect(await ids(`${db}.u`)).toEqual([[0, 1, 2]])
+  })
+
   it("when a component that declares nothing makes it, empties its source or reads it", async () => {
     const { db, root, run, ids } = await world(({ db }) => [table(`${db}.t`)])
     const steps = [
