@@ -8,6 +8,7 @@ import type { Change } from "../Spark/Ledger.js"
 import * as Options from "../Spark/Options.js"
 import { SparkError } from "../Spark/SparkError.js"
 import type { Impact } from "../Spark/Sql/Commands.js"
+import { isPlainDelete } from "../Spark/SqlText.js"
 import { namesOf, type Place, type Reading } from "../Spark/Storage.js"
 import { impactOf, isBuiltIn, placesChanged } from "./Data/Declared.js"
 import { distinct, sourceOf } from "./Data/Survey.js"
@@ -43,7 +44,8 @@ export const factsOf = (task: Task, trail: Trail, given: Change): Effect.Effect<
       : placesChanged(resolver, change.statement, (view) => (through.includes(view) ? storage.behind(view) : undefined))
     const stated = "write" in change ? impactOf(change.write.mode) : change.statement.impact
     const impact = stated === "overwrites" ? yield* extentOf(driver, places, change) : stated
-    if (impact === "keeps") return { places, sources: [], impact, through }
+    if (impact === "keeps" || ("statement" in change && isPlainDelete(change.statement)))
+      return { places, sources: [], impact, through }
     const reading =
       "write" in change ? storage.readingOf(change.write.relation) : storage.reading(namesOf(change.statement))
     const sources = distinct([...trail.declared, ...trail.taken, ...(yield* trail.reader.sourcesOf(reading))])

@@ -10,7 +10,7 @@ import * as Dispatch from "./Dispatch.js"
 import type { Any } from "./Graph/Pipeline.js"
 import { viewsNeeded } from "./Graph/Selection.js"
 import { appliedBy, fillIn, pastOf } from "./Journal/History.js"
-import { decide, renamesIn } from "./Journal/Resume.js"
+import { decide, doubtsIn, renamesIn } from "./Journal/Resume.js"
 import { settingsOf } from "./Journal/Settings.js"
 import * as LaterViews from "./LaterViews.js"
 import { recover } from "./Recovery.js"
@@ -50,7 +50,10 @@ export const execute = (
     })
     if (driver) yield* recordSession(run, driver)
     if (spark?.driver.storage) yield* LaterViews.warnOfHiddenTables(graph, LaterViews.tablesOf(spark))
-    const provenance = Provenance.make(data.resolver, graph, data.survey, run.isResumed || hasSeveralWrites(graph))
+    const provenance = Provenance.make(data.resolver, data.survey, {
+      isResumed: run.isResumed,
+      takesStamps: run.isResumed || hasSeveralWrites(graph),
+    })
     const decisions = yield* decideComponents(run, data, provenance, selected)
     for (const node of options.resetBreakers ? graph : [])
       yield* Effect.flatMap(breakerOf(run, node), (breaker) => breaker?.reset ?? Effect.void)
@@ -81,7 +84,7 @@ const decideComponents = (
   selected: ReadonlySet<number> | undefined,
 ) =>
   Effect.gen(function* () {
-    const { graph, fingerprints, history, isResumed } = run
+    const { graph, history, isResumed } = run
     const { expected } = survey
     const stamps = new Map<string, string | undefined>()
     for (const { step, index } of isResumed ? graph : []) {
@@ -96,8 +99,11 @@ const decideComponents = (
       for (const { id } of [...read.filter(({ id }) => survey.places.has(id)), ...written])
         if (!stamps.has(id)) stamps.set(id, yield* provenance.stampOf(id))
     }
-    return yield* Either.mapLeft(
-      decide({ graph, fingerprints, history, selected, expected, stamps, settings: history.settings }, isResumed),
+    const situation = { ...run, selected, expected, stamps, settings: history.settings }
+    const decisions = yield* Either.mapLeft(
+      decide(situation, isResumed),
       (problems) => new InvalidConfigError({ problems }),
     )
+    for (const doubt of isResumed ? doubtsIn(situation, decisions) : []) yield* Effect.logWarning(doubt)
+    return decisions
   })

@@ -44,8 +44,17 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
   const earlier = writes.get(key)
   const alike = earlier?.digest === intent.digest && !execution.outdated.has(earlier.id) ? earlier : undefined
   const recordFor = (same: Write | undefined): Omit<WriteRecord, "phase"> => {
-    const fingerprint = run.fingerprints[node.index] ?? ""
-    return { ...same?.record, type: "write", component, key, id: same?.id ?? randomUUID(), fingerprint, ...intent }
+    const [fingerprint = "", details] = [run.fingerprints[node.index], run.details[node.index]]
+    return {
+      ...same?.record,
+      type: "write",
+      component,
+      key,
+      id: same?.id ?? randomUUID(),
+      fingerprint,
+      details,
+      ...intent,
+    }
   }
   let known = recordFor(alike)
   trail.claimed.add(key)
@@ -114,17 +123,13 @@ const hasOtherRows = ({ run, node }: Task, earlier: Write, { inputs }: Found): b
 /** Notes what a write leaves, so that a resume can tell that from someone else's change. */
 const restamping = ({ run, node, execution: { provenance } }: Task, found: Found, key: string, id: string) =>
   Effect.gen(function* () {
-    const sources = found.impact === "keeps" ? [] : provenance.changedBy(node, found)
-    const before = yield* Effect.forEach(sources, provenance.stampOf)
+    if (found.impact === "keeps") return
+    const restamps = yield* provenance.aroundWrite(found.places)
     yield* Effect.addFinalizer(() =>
       Effect.gen(function* () {
         const write = pastOf(run.history, node.step.name).writes.get(key)
-        if (sources.length === 0 || write?.id !== id || write.phase !== "committed") return
-        const after = yield* Effect.forEach(sources, provenance.stampOf)
-        const restamps = Object.fromEntries(
-          sources.map((source, at) => [source, [before[at] ?? null, after[at] ?? null]]),
-        )
-        yield* run.recordOrWarn({ ...write.record, restamps })
+        if (restamps && write?.id === id && write.phase === "committed")
+          yield* run.recordOrWarn({ ...write.record, restamps: yield* restamps })
       }),
     )
   })

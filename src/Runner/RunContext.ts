@@ -6,7 +6,7 @@ import * as Findings from "./Findings.js"
 import { type Graph, type Node, pathsRead } from "./Graph/Graph.js"
 import type { Any, Settings } from "./Graph/Pipeline.js"
 import { viewsOf } from "./Graph/Step.js"
-import { empty, fingerprints, type History, note } from "./Journal/History.js"
+import { details, empty, fingerprints, type History, note } from "./Journal/History.js"
 import type { JournalError, JournalRecord } from "./Journal/Journal.js"
 import type { OpenRun } from "./Journal/OpenRun.js"
 
@@ -21,6 +21,7 @@ export interface RunContext {
   readonly isResumed: boolean
   readonly history: History
   readonly fingerprints: ReadonlyArray<string>
+  readonly details: ReadonlyArray<string>
   /** Writes to the journal, and to `history`. */
   readonly record: (record: JournalRecord) => Effect.Effect<void, JournalError>
   /** For a record of what has happened already, which a full disk cannot undo. */
@@ -49,7 +50,7 @@ export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun):
     Effect.flatMap(Clock.currentTimeMillis, (timestamp) => Events.emit({ ...payload, ...stamp, timestamp }))
 
   const reordered = (graph: Graph): RunContext => {
-    const prints = fingerprints(graph, journal.runId)
+    const [prints, more] = [fingerprints(graph, journal.runId), details(graph, journal.runId)]
     return {
       runId: journal.runId,
       pipelineName: name,
@@ -60,6 +61,7 @@ export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun):
       isResumed: journal.records.length > 0,
       history,
       fingerprints: prints,
+      details: more,
       record,
       recordOrWarn,
       emit,
@@ -80,6 +82,7 @@ export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun):
             component: step.name,
             status,
             fingerprint: prints[index] ?? "",
+            details: more[index],
             views,
             rows_written,
             ...facts,

@@ -3,9 +3,11 @@ import { quote } from "../Schema/DataType.js"
 
 /** The parts of `catalog.db.table`. Backticks keep a dot inside a part. */
 export const partsOf = (name: string): Array<string> =>
-  Array.from(name.matchAll(/(?:^|\.)\s*(?:`((?:[^`]|``)*)`\s*(?=\.|$)|([^.]*))/g), ([, quoted, plain]) =>
-    quoted === undefined ? (plain ?? "").trim() : quoted.replaceAll("``", "`"),
-  )
+  /^\w+$/.test(name)
+    ? [name]
+    : Array.from(name.matchAll(/(?:^|\.)\s*(?:`((?:[^`]|``)*)`\s*(?=\.|$)|([^.]*))/g), ([, quoted, plain]) =>
+        quoted === undefined ? (plain ?? "").trim() : quoted.replaceAll("``", "`"),
+      )
 
 /** The one spelling of a view's name. */
 export const viewName = (name: string): string => partsOf(name).join(".").toLowerCase()

@@ -49,6 +49,10 @@ const queryWithin = (tokens: ReadonlyArray<Token>): number | undefined => {
   return undefined
 }
 
+/** Which rows it removes depends on nothing but those rows. */
+export const isPlainDelete = ({ verb, reads, calls, opaque }: Reads & Pick<Statement, "verb">): boolean =>
+  verb === "delete" && reads.length === 1 && calls.length === 0 && !opaque
+
 export const analyze = (sql: string, params?: SqlParams): Statement => {
   const tokens = tokenize(sql)
   const [first, opening] = [tokens[0]?.word ?? "", openingOf(tokens)]
@@ -102,7 +106,7 @@ export const analyze = (sql: string, params?: SqlParams): Statement => {
     opaque: reads.opaque || command.targets === undefined || tokens.some(({ word }) => word === "clone" && !isPlain),
     writes,
     queryAt,
-    repeatable: REPEATABLE.test(opening) && !command.isScript,
+    repeatable: (REPEATABLE.test(opening) && !command.isScript) || isPlainDelete({ verb: first, ...reads }),
   }
 }
 
@@ -114,6 +118,7 @@ export const onlyDefines = ({ kind, verb, impact, view }: Statement): boolean =>
 
 /** Whether it gives other rows each time that it is sent. */
 export const drawsAtRandom = (sql: string): boolean =>
+  /rand|uniform|uuid|shuffle|tablesample/i.test(sql) &&
   tokenize(sql).some(({ word }, at, tokens) => {
     if (word === "tablesample") return tokens[closerOf(tokens, at + 1) + 1]?.word !== "repeatable"
     const hasSeed = /^rand(n|om)?$/.test(word) && tokens[at + 2]?.word !== ")"

@@ -9,6 +9,7 @@ import { DataFrameReader } from "../Spark/DataFrameReader.js"
 import type { Driver } from "../Spark/Driver.js"
 import { digestOf } from "../Spark/ExactlyOnce.js"
 import * as Footprint from "../Spark/Footprint.js"
+import { isPartitionFolder } from "../Spark/Partitions.js"
 import { canonical, hasScheme } from "../Spark/Paths.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { ABSENT, type Place, withoutStamp } from "../Spark/Storage.js"
@@ -18,6 +19,10 @@ import * as LocalFiles from "./LocalFiles.js"
 export const lockByName = (key: Footprint.Key | undefined): string => path.join(stateFolder("held"), digestOf(key))
 
 const partsOf = (location: string): Array<string> => location.split("/").filter((part) => part !== "")
+
+/** A partition is held with its table. */
+const aboveParts = (folder: string): string =>
+  isPartitionFolder(path.basename(folder)) ? aboveParts(path.dirname(folder)) : folder
 
 const pathKey = (location: string): Footprint.Key => ["path", ...partsOf(location)]
 
@@ -30,7 +35,7 @@ export const atPath = (driver: Driver, given: string, mended = new Set<string>()
   return Effect.as(driver.recover({ path: given }), {
     ...footprint,
     stamp: () => (hasFiles ? remoteStamp(driver, location) : Effect.succeed(undefined)),
-    locks: () => [lockByName(footprint.keys[0])],
+    locks: () => [lockByName(footprint.keys[0]?.filter((part) => !isPartitionFolder(part)))],
   })
 }
 
@@ -61,7 +66,7 @@ const onThisMachine = (location: string, shown: string, mended: Set<string>): Ef
           Effect.try(() => LocalFiles.stampOf(location, thorough)),
           () => undefined,
         ),
-      locks: () => [LocalPath.holdOf(root)],
+      locks: () => [LocalPath.holdOf(aboveParts(root))],
     }
   })
 

@@ -44,6 +44,20 @@ describe.each(["delta", "iceberg"])("on %s", (format) => {
     expect(await ids(nameIn(db))).toEqual([[100, 101, 102]])
   })
 
+  it("a day that is deleted and then appended is there once, though another run has loaded it in between", async () => {
+    const { db, run, ids } = await world(create, ALL)
+    const stepsOf = (between) => [
+      command("clear", `DELETE FROM ${nameIn(db)} WHERE k = 1`),
+      between,
+      command("load", `INSERT INTO ${nameIn(db)} VALUES (1, 7)`, { dependsOn: ["between"] }),
+    ]
+    const failing = stepsOf(flaky("between", { dependsOn: ["clear"] }))
+    await run(failing, { runKey: "a" })
+    await run(stepsOf(view("between", "SELECT 1")), { runKey: "b" })
+    expect(await run(failing, { runKey: "a" })).toMatchObject(OK)
+    expect(await ids(nameIn(db))).toEqual([[7]])
+  })
+
   it("a write by path is seen by name", async () => {
     const { db, root, run, ids } = await world(create, ALL)
     const folder = path.resolve("spark-warehouse", format === "delta" ? `${db}.db/t` : `iceberg/${db}/t`)

@@ -20,7 +20,7 @@ import {
 } from "../../Spark/Storage.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { asView } from "../Graph/SerialOrder.js"
-import { quarantineOf, type Step, statementsOf, storedOf, targetsOf } from "../Graph/Step.js"
+import { isOpaque, quarantineOf, type Step, statementsOf, storedOf, targetsOf } from "../Graph/Step.js"
 
 export type Target = Place & { readonly impact: Impact }
 
@@ -60,23 +60,26 @@ export const namesRead = (
   { step, reads, indirectReads }: Node,
   isMade: (view: string) => boolean,
 ): Effect.Effect<{ readonly views: ReadonlyArray<string>; readonly others: Names }> =>
-  Effect.map(Effect.forEach(statementsOf(step), storage.spelledOut), (statements) => {
-    const computed = statements
-      .filter((statement) => !statementsOf(step).includes(statement))
-      .flatMap((statement) => namesOf(statement).data)
-    const declared = [...reads, ...indirectReads].map((read) => ("view" in read ? { table: read.view } : read))
-    const isDefinition = statements.some(onlyDefines)
-    const all = isDefinition ? [] : [...declared, ...computed]
-    const made = (read: WriteTarget) => isMade(asView(read) ?? "")
-    return {
-      views: all.filter(made).map((read) => asView(read) ?? ""),
-      others: {
-        data: all.filter((read) => !made(read)).flatMap((read) => spellings(step, read)),
-        calls: isDefinition ? [] : statements.flatMap(({ calls }) => calls),
-        opaque: !isDefinition && statements.some(({ opaque }) => opaque),
-      },
-    }
-  })
+  Effect.map(
+    isOpaque(step) ? Effect.forEach(statementsOf(step), storage.spelledOut) : Effect.succeed(statementsOf(step)),
+    (statements) => {
+      const computed = statements
+        .filter((statement) => !statementsOf(step).includes(statement))
+        .flatMap((statement) => namesOf(statement).data)
+      const declared = [...reads, ...indirectReads].map((read) => ("view" in read ? { table: read.view } : read))
+      const isDefinition = statements.some(onlyDefines)
+      const all = isDefinition ? [] : [...declared, ...computed]
+      const made = (read: WriteTarget) => isMade(asView(read) ?? "")
+      return {
+        views: all.filter(made).map((read) => asView(read) ?? ""),
+        others: {
+          data: all.filter((read) => !made(read)).flatMap((read) => spellings(step, read)),
+          calls: isDefinition ? [] : statements.flatMap(({ calls }) => calls),
+          opaque: !isDefinition && statements.some(({ opaque }) => opaque),
+        },
+      }
+    },
+  )
 
 export const impactOf = (mode: WriteMode | undefined): Impact =>
   mode === "append" || mode === "error" || mode === "ignore" ? "adds" : mode === "overwrite" ? "overwrites" : "changes"

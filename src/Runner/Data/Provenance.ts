@@ -5,9 +5,9 @@ import { shared } from "../../Spark/Footprint.js"
 import { viewName } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Place, Reading } from "../../Spark/Storage.js"
-import type { Graph, Node } from "../Graph/Graph.js"
+import type { Node } from "../Graph/Graph.js"
 import { statementsOf } from "../Graph/Step.js"
-import type { Source } from "../Journal/Journal.js"
+import type { Source, WriteRecord } from "../Journal/Journal.js"
 import { destroys } from "../Journal/Writes.js"
 import { isBuiltIn, namesRead, type Resolver } from "./Declared.js"
 import { distinct, type Survey, sourceOf } from "./Survey.js"
@@ -41,18 +41,16 @@ export interface Provenance {
   /** As it is now. */
   readonly stampOf: (id: string) => Effect.Effect<string | undefined>
   readonly stamp: (place: Place) => Effect.Effect<string | undefined>
-  /** The ids of what a write changes, and a resume may have to compare: sources, and its target if what follows relies on that. */
-  readonly changedBy: (
-    writer: Node,
-    write: { readonly places: ReadonlyArray<Place>; readonly sources: ReadonlyArray<Source> },
-  ) => Array<string>
+  /** To be called before a write. What it gives is run after it, for the stamps before and after of all that it changes. */
+  readonly aroundWrite: (
+    places: ReadonlyArray<Place>,
+  ) => Effect.Effect<Effect.Effect<WriteRecord["restamps"]> | undefined>
 }
 
 export const make = (
   resolver: Resolver,
-  graph: Graph,
   { expected, places }: Survey,
-  takesStamps: boolean,
+  { takesStamps, isResumed }: { readonly takesStamps: boolean; readonly isResumed: boolean },
 ): Provenance => {
   const { storage, whole } = resolver
   const known = new Map(places)
@@ -111,16 +109,19 @@ export const make = (
     },
     stamp,
     stampOf: (id) => stamp(known.get(id) ?? targets.get(id)),
-    changedBy: (writer, { places, sources }) => {
-      if (!takesStamps) return []
-      const reliesOnIt = ({ step, index }: Node) => {
-        const { sources: read = [], targets = [] } = expected[index] ?? {}
-        return !step.declares || shared(read, places) || shared(targets.filter(destroys), sources)
-      }
-      const [target] = places
-      if (target && (!isBuiltIn(writer.step) || graph.slice(writer.index + 1).some(reliesOnIt)))
+    aroundWrite: (written) =>
+      Effect.gen(function* () {
+        const [target] = written
+        if (!takesStamps || !target) return undefined
+        // An earlier process may have written it, and this write goes on from there.
+        if (isResumed) known.set(target.id, target)
+        const watched = [...known.values()].filter((place) => shared([place], written))
+        const before = yield* Effect.forEach(watched, stamp)
+        const all = known.has(target.id) ? watched : [...watched, target]
         known.set(target.id, target)
-      return [...known.values()].filter((place) => shared([place], places)).map(({ id }) => id)
-    },
+        return Effect.map(Effect.forEach(all, stamp), (after) =>
+          Object.fromEntries(all.map(({ id }, at) => [id, [before[at] ?? null, after[at] ?? null]])),
+        )
+      }),
   }
 }

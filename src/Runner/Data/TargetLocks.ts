@@ -1,4 +1,4 @@
-/** A run that reads a target and then writes it, or fills it and then reads it, holds that target in between, against other runs. */
+/** A run that reads a target and then writes it, or clears it and then uses it, holds that target in between, against other runs. */
 import { Effect, ExecutionStrategy, Exit, Scope } from "effect"
 import { lockAs } from "../../Disk/FileLock.js"
 import { type Footprint, overlaps } from "../../Spark/Footprint.js"
@@ -31,6 +31,18 @@ const locksOf = (place: Place): ReadonlyArray<string> => {
 const inOneOrder = <A>(locks: Iterable<readonly [string, A]>): Array<readonly [string, A]> =>
   [...new Map(locks)].sort(([a], [b]) => (a < b ? -1 : 1))
 
+/** Gives the components that use a place. What may be any data does not count, or every run with a script would hold all. */
+const usersBy = (indices: ReadonlyArray<number>, placesOf: (index: number) => ReadonlyArray<Footprint> | undefined) => {
+  const known = new Map<string, { readonly place: Footprint; readonly users: Array<number> }>()
+  for (const index of indices)
+    for (const place of placesOf(index)?.filter(({ keys }) => keys[0]?.length) ?? []) {
+      if (!known.has(place.id)) known.set(place.id, { place, users: [] })
+      known.get(place.id)?.users.push(index)
+    }
+  const all = [...known.values()]
+  return (other: Footprint): Array<number> => all.flatMap(({ place, users }) => (overlaps(place, other) ? users : []))
+}
+
 /** Tells whether it had to wait. */
 export const take = (
   kind: "alone" | "shared",
@@ -58,19 +70,16 @@ export const make = (
 ): Effect.Effect<TargetLocks, never, Scope.Scope> =>
   Effect.gen(function* () {
     const running = graph.filter((node) => runs(node) && !isEndless(node.step)).map(({ index }) => index)
-    const readers = new Map<string, { readonly source: Footprint; readonly indices: Array<number> }>()
-    for (const index of running)
-      for (const source of expected[index]?.sources.filter(({ keys }) => keys[0]?.length) ?? []) {
-        if (!readers.has(source.id)) readers.set(source.id, { source, indices: [] })
-        readers.get(source.id)?.indices.push(index)
-      }
+    const readersOf = usersBy(running, (index) => expected[index]?.sources)
+    const writersOf = usersBy(running, (index) => expected[index]?.targets)
     const writes = running.flatMap((index) =>
       (expected[index]?.targets ?? [])
         .filter(({ impact }) => impact !== "keeps")
         .map((place) => {
-          const all = [...readers.values()].flatMap(({ source, indices }) => (overlaps(source, place) ? indices : []))
           // Rows that are only added may be read together with another run's.
-          const users = all.filter((reader) => reader <= index || destroys(place))
+          const users = destroys(place)
+            ? [...readersOf(place), ...writersOf(place).filter((writer) => writer > index)]
+            : readersOf(place).filter((reader) => reader <= index)
           return { place, users: [index, ...users], isRead: users.length > 0 }
         }),
     )

@@ -117,6 +117,13 @@ export const statementsOf = (step: Step): ReadonlyArray<SqlText.Statement> => {
   return statements
 }
 
+/** @internal Whether it may be there to fail on bad data: by its checks or contracts, or since it makes nothing. */
+export const isGate = ({ policy, writes, component }: Step): boolean =>
+  policy.checks.length > 0 ||
+  policy.input_schema !== undefined ||
+  policy.output_schema !== undefined ||
+  (component?.reads !== undefined && component.traits === undefined && writes.length === 0)
+
 /** @internal Its SQL may read any view or table. */
 export const isOpaque = (step: Step): boolean => statementsOf(step).some(({ opaque }) => opaque)
 

@@ -1,6 +1,7 @@
 /** What a journal says that each component has done. */
 import { digestOf } from "../../Spark/ExactlyOnce.js"
 import { type Graph, parentsOf } from "../Graph/Graph.js"
+import { isGate, storedOf, viewsOf } from "../Graph/Step.js"
 import type { ComponentRecord, Facts, JournalRecord, Settings, WriteRecord } from "./Journal.js"
 
 export interface Write extends Omit<WriteRecord, keyof Facts>, Facts {
@@ -124,6 +125,26 @@ export const fingerprints = (graph: Graph, salt: string): Array<string> => {
     all.push(digestOf([salt, component?.name, inKeyOrder(written), traits.sql?.text, filters, upstream]))
   }
   return all
+}
+
+/**
+ * What a fingerprint leaves out, and cannot gain without outdating journals of format 1: the paths and tables that secrets
+ * stand for, here and upstream, and the checks of a component that writes nothing.
+ */
+export const details = (graph: Graph, salt: string): Array<string> => {
+  const locations: Array<string> = []
+  return graph.map((node) => {
+    const { reads, writes, policy, component } = node.step
+    const own = storedOf([...reads, ...writes])
+    const upstream = node.edges.flatMap(
+      ({ kind, from, isIndirect }) => (kind === "view" && !isIndirect && locations[from]) || [],
+    )
+    const location =
+      own.length === 0 && upstream.length < 2 ? (upstream[0] ?? "") : digestOf([salt, own, upstream.sort()])
+    locations.push(location)
+    const isChecked = component && isGate(node.step) && storedOf(writes).length === 0 && viewsOf(writes).length > 0
+    return isChecked ? digestOf([location, salt, policy.checks, policy.input_schema, policy.output_schema]) : location
+  })
 }
 
 const inKeyOrder = (value: unknown): unknown => {

@@ -48,6 +48,7 @@ export type WriteRecord = Intent &
     readonly key: string
     readonly id: string
     readonly fingerprint: string
+    readonly details?: string | undefined
   }
 
 export interface ComponentRecord {
@@ -55,6 +56,7 @@ export interface ComponentRecord {
   readonly component: string
   readonly status: ComponentStatus
   readonly fingerprint: string
+  readonly details?: string | undefined
   readonly views: ReadonlyArray<string>
   readonly rows_written?: number | undefined
   readonly sources?: ReadonlyArray<Source> | undefined

@@ -2,11 +2,11 @@
 import { coincide, type Footprint, overlaps, shared } from "../../Spark/Footprint.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
 import type { Graph, Node } from "../Graph/Graph.js"
-import { storedOf } from "../Graph/Step.js"
+import { isGate, storedOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, type History, type Write } from "./History.js"
 import type { ComponentRecord, Facts, Settings, Source } from "./Journal.js"
 import { changedSetting } from "./Settings.js"
-import { clash, destroys, stateOf, targetStateOf } from "./Writes.js"
+import { clash, destroys, isRedoable, ownsTarget, readsTarget, stateOf, targetStateOf } from "./Writes.js"
 
 /** What a component declares, or was seen to read, as the engine resolves that now. */
 export interface Expected {
@@ -17,6 +17,7 @@ export interface Expected {
 export interface Situation {
   readonly graph: Graph
   readonly fingerprints: ReadonlyArray<string>
+  readonly details?: ReadonlyArray<string>
   readonly history: History
   readonly selected: ReadonlySet<number> | undefined
   readonly settings?: Settings | undefined
@@ -27,7 +28,7 @@ export interface Situation {
 
 export interface Cause {
   readonly text: string
-  /** Whether the try that found it has seen that its writes can be made again. */
+  /** Whether it is known already that its writes can be made again. */
   readonly isJudged?: boolean
   /** Where it is a source that something is about to destroy. */
   readonly threat?: { readonly source: Source; readonly isKnown: boolean; readonly by: string }
@@ -48,22 +49,30 @@ export const positions = (graph: Graph): ((name: string) => number | undefined) 
   return (name) => indices.get(name)
 }
 
-/** A write, or all that a component did outside Spark's writes. */
+/** A write, or else all that a component did or checked outside Spark's writes. */
 type Work = Write | (Facts & Pick<Write, "sequence">)
 
 const workOf = (history: History, node: Node): ReadonlyArray<Work> => {
   const writes = appliedBy(history, node.step.name)
   const { success } = history.components.get(node.step.name) ?? {}
-  return writes.length === 0 && success && hasEffects(history, node)
+  return writes.length === 0 && success && (hasEffects(history, node) || isGate(node.step))
     ? [{ places: [], sources: success.sources ?? [], impact: "adds", sequence: success.sequence }]
     : writes
 }
 
-const ownChange = ({ history, fingerprints, settings }: Situation, { step, index }: Node): Cause | undefined => {
+const ownChange = (
+  { history, fingerprints, details, settings }: Situation,
+  { step, index }: Node,
+): Cause | undefined => {
   const writes = appliedBy(history, step.name)
   const { success, outdated } = history.components.get(step.name) ?? {}
-  const isChanged = ({ fingerprint, sources = [] }: Pick<ComponentRecord, "fingerprint" | "sources">) =>
+  const isChanged = ({
+    fingerprint,
+    sources = [],
+    ...record
+  }: Pick<ComponentRecord, "fingerprint" | "details" | "sources">) =>
     fingerprint !== fingerprints[index] ||
+    (record.details ?? details?.[index]) !== details?.[index] ||
     sources.some(({ id, keys }) => keys.length === 0 && !fingerprints.includes(id))
   if ([...writes, ...(success ? [success] : [])].some(isChanged))
     return { text: "its config or SQL, or something upstream of it, has changed" }
@@ -122,12 +131,13 @@ export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Source
           index >= (indexOf(source.by) ?? 0) &&
           expected[index]?.targets.some((target) => destroys(target) && overlaps(target, source)),
       )
+      const isOnlyGate = !hasEffects(history, node)
+      if (destroyer && isOnlyGate) return { text }
       if (destroyer && !shared(done.places, [source]))
         return { text, threat: { source, isKnown: state === "changed", by: destroyer.step.name } }
       const written = pending.flatMap(({ index }) => (expected[index]?.targets.length ? expected[index].sources : []))
       if (
-        state === "changed" &&
-        done.places.length > 0 &&
+        (isOnlyGate || (state === "changed" && done.places.length > 0)) &&
         [...written, ...readAgain].some((other) => coincide(other, source))
       )
         return { text }
@@ -138,25 +148,31 @@ export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Source
   /** Another run may have put its own rows into a staging table, or someone have deleted a backup. */
   const changedTarget = (node: Node, write: Write, pending: ReadonlyArray<Node>): Cause | undefined => {
     const [place] = write.places
-    const state = place && stamps.has(place.id) ? targetStateOf(applied, write, stamps.get(place.id)) : "same"
-    if (!place || state === "same") return undefined
-    const later = pending.flatMap(({ index }) => (index > node.index && expected[index]) || [])
-    const isReliedOn = later.some(
-      ({ sources, targets }) =>
-        (targets.length > 0 &&
-          shared(
-            sources.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
-            [place],
-          )) ||
-        shared(targets.filter(destroys), write.sources),
-    )
-    const isRead = shared(
-      readAgain.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
-      [place],
-    )
-    return isRead || (isReliedOn && state === "changed")
-      ? { text: `${place.shown} ${state === "changed" ? "has" : "may have"} changed since it was written` }
-      : undefined
+    if (!place || !stamps.has(place.id) || !ownsTarget(applied, write, stamps.get(place.id))) return undefined
+    const state = targetStateOf(applied, write, stamps.get(place.id))
+    if (state === "same") return undefined
+    const readsIt = (sources: ReadonlyArray<Source>) =>
+      shared(
+        sources.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
+        [place],
+      )
+    const isReliedOn = pending.some(({ index }) => {
+      const { sources = [], targets = [] } = (index > node.index && expected[index]) || {}
+      return (
+        (targets.length > 0 && readsIt(sources)) ||
+        shared(targets, [place]) ||
+        shared(targets.filter(destroys), write.sources)
+      )
+    })
+    if (!(state === "changed" ? isReliedOn || readsIt(readAgain) : isRedoable(write) && readsIt(readAgain)))
+      return undefined
+    // The same rows can replace the same part again.
+    const isAsBefore = ({ repeatable, sources, ...done }: Write) =>
+      repeatable && sources.every((source) => stateOf(applied, done, source, stamps.get(source.id)) !== "changed")
+    return {
+      text: `${place.shown} ${state === "changed" ? "has" : "may have"} changed since it was written`,
+      isJudged: appliedBy(history, node.step.name).every((each) => isAsBefore(each) && !readsTarget(each)),
+    }
   }
 
   for (const node of nodes) {

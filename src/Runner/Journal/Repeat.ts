@@ -3,7 +3,7 @@
  * this by what they do. Pure.
  */
 import { Either } from "effect"
-import { coincide, shared } from "../../Spark/Footprint.js"
+import { shared } from "../../Spark/Footprint.js"
 import type { Intent } from "../../Spark/Ledger.js"
 import { isQuarantine, type Write } from "./History.js"
 import type { Facts, Source } from "./Journal.js"
@@ -13,6 +13,7 @@ import {
   destroys,
   foundLate,
   isRedoable,
+  ownsTarget,
   readsTarget,
   rewritten,
   type Stop,
@@ -158,13 +159,17 @@ export const agreeing = (
     const read = write.sources.find(
       (each) => place && each.id === place.id && indexOf(each.by) >= indexOf(other.component),
     )
-    if (read && histories.every((writes) => targetStateOf(writes, other, read.stamp) === "changed")) {
+    if (
+      read &&
+      ownsTarget(applied, other, read.stamp) &&
+      histories.every((writes) => targetStateOf(writes, other, read.stamp) === "changed")
+    ) {
       const cause = `${read.shown} has changed since it was written`
       if (!isRedoable(other)) return Either.left(cannotRedo(other, cause))
       outdates.set(other.component, cause)
     }
     for (const source of other.sources) {
-      const own = write.sources.find((each) => coincide(each, source))
+      const own = write.sources.find(({ id }) => id === source.id)
       if (own && own.stamp === undefined) unknown.push(source)
       if (!own || histories.some((writes) => stateOf(writes, other, source, own.stamp) !== "changed")) continue
       const cause = `${source.shown} has changed since it was read`

@@ -5,11 +5,21 @@ import { shared } from "../../Spark/Footprint.js"
 import { viewName } from "../../Spark/Names.js"
 import type { Node } from "../Graph/Graph.js"
 import { viewsNeeded } from "../Graph/Selection.js"
-import { placeOf, viewsOf } from "../Graph/Step.js"
+import { isGate, placeOf, viewsOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, isQuarantine, type Write } from "./History.js"
 import type { JournalRecord, Source } from "./Journal.js"
 import { type Cause, hasEffects, isFinished, outdatedIn, positions, type Situation } from "./Outdated.js"
-import { cannotRedo, isRedoable, rewritten, type Stop, what, wipes, wouldDestroy } from "./Writes.js"
+import {
+  cannotRedo,
+  isRedoable,
+  rewritten,
+  type Stop,
+  stateOf,
+  targetStateOf,
+  what,
+  wipes,
+  wouldDestroy,
+} from "./Writes.js"
 
 export type Decision =
   /** With `outdated`, which says why, what it wrote before is written again. */
@@ -47,12 +57,17 @@ const unselected = ({ selected }: Situation, { step, index }: Node): Decision | 
 const decideWith = (situation: Situation, readAgain: ReadonlyArray<Source>): Decided => {
   const { graph, history } = situation
   const causes = outdatedIn(situation, readAgain)
+  const lastDue = graph.findLastIndex(
+    (node) =>
+      !unselected(situation, node) &&
+      (!isFinished(history, node) || (causes.has(node.index) && hasEffects(history, node))),
+  )
   const own = graph.map((node): Decision => {
     const cause = causes.get(node.index)?.text
     const [write] = appliedBy(history, node.step.name)
     const left = unselected(situation, node)
     if (left) return left
-    if (cause && hasEffects(history, node))
+    if (cause && (hasEffects(history, node) || (isGate(node.step) && node.index < lastDue)))
       return {
         action: "run",
         outdated: cause,
@@ -167,6 +182,25 @@ const overtaken = (
       )
         return rewritten(step.name, write)
   return undefined
+}
+
+/** What has changed around a reused write, though the rest of the run does not depend on it. */
+export const doubtsIn = ({ graph, history, stamps }: Situation, decisions: ReadonlyArray<Decision>): Array<string> => {
+  const applied = appliedIn(history)
+  const reused = graph.filter(({ index }) => decisions[index]?.action === "reuse")
+  return reused.flatMap(({ step }) =>
+    appliedBy(history, step.name).flatMap((write) => {
+      const [place] = write.places
+      const source = write.sources.find(
+        (each) => each.keys[0]?.[0] !== "chance" && stateOf(applied, write, each, stamps?.get(each.id)) === "changed",
+      )
+      if (place && targetStateOf(applied, write, stamps?.get(place.id)) === "changed")
+        return `${place.shown} has changed since "${step.name}" wrote it. That is not done again, so make sure that its rows are still there.`
+      return source
+        ? `${source.shown} has changed since "${step.name}" wrote from it. That is not done again: to take the change up, start a new run.`
+        : []
+    }),
+  )
 }
 
 const goneIn = ({ graph, history }: Situation): Array<Problem> => {

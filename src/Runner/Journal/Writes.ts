@@ -47,22 +47,33 @@ export const stateOf = (
   return stamp === undefined || now === undefined ? "unknown" : stamp === now ? "same" : "changed"
 }
 
-/** Whether a write's target is as the run has left it. Others may add to what was appended to, so that counts only if it is gone. */
+/** Whether a write's target is as the run has left it. */
 export const targetStateOf = (
   applied: ReadonlyArray<Write>,
   write: Write,
   now: string | undefined,
 ): ReturnType<typeof stateOf> => {
   const [place] = write.places
-  if (!place || write.phase !== "committed" || (write.impact !== "replaces" && now !== ABSENT)) return "same"
+  if (!place || write.phase !== "committed" || write.impact === "keeps") return "same"
   const stamp = write.restamps?.[place.id]?.[1] ?? undefined
   const later = applied.filter(({ sequence }) => sequence > write.sequence)
-  const state = stateOf(later, write, { ...place, by: write.component, stamp }, now)
-  return state === "unknown" && write.impact !== "replaces" ? "same" : state
+  return stateOf(later, write, { ...place, by: write.component, stamp }, now)
 }
 
+/**
+ * Whether what follows a write counts on finding its target as it was left. That is so if it cleared all of the target, or
+ * a part and was the last to write there. Others may add to what was appended or merged to, as long as it is there.
+ */
+export const ownsTarget = (applied: ReadonlyArray<Write>, write: Write, now: string | undefined): boolean =>
+  write.impact === "replaces" ||
+  now === ABSENT ||
+  (destroys(write) &&
+    write.repeatable &&
+    write.mode !== "merge" &&
+    !applied.some(({ sequence, places }) => sequence > write.sequence && shared(places, write.places)))
+
 export const what = ({ target, mode }: Pick<Write, "target" | "mode">): string =>
-  target ? `${mode} to ${describe(target)}` : "SQL command"
+  target ? `${mode === "error" || mode === "ignore" ? "write" : mode} to ${describe(target)}` : "SQL command"
 
 const made = (write: Write): string =>
   `"${write.component}" ${write.phase === "committed" ? "has made" : "may have made"} its ${what(write)}`
@@ -90,7 +101,7 @@ export const foundLate = (outdates: ReadonlyMap<string, string>): Stop => ({
   message: Array.from(outdates, ([name, cause]) => `"${name}" counted as done, but it turns out that ${cause}.`).join(
     "\n",
   ),
-  hint: "Resume once more, and that is done again.",
+  hint: `Resume once more, and that is done again. With --only, select ${[...outdates.keys()].join(", ")} too.`,
   outdates,
 })
 

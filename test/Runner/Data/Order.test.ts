@@ -327,20 +327,20 @@ it("a pipeline of files asks nothing of the catalog", async () => {
 })
 
 describe("two runs that each add the rows which a target lacks", () => {
-  const twice = async (stepsOf) => {
+  const twice = async (stepsOf, isApart) => {
     const { db, root, run, ids } = await world(({ db, root }) => [
       table(`${db}.source`, "(1), (2), (3)"),
-      `INSERT OVERWRITE DIRECTORY '${root}/out' USING parquet SELECT 1 AS id`,
+      `INSERT OVERWRITE DIRECTORY '${root}/out/p=0' USING parquet SELECT 1 AS id`,
     ])
     const fresh = `${slowly(`${db}.source`)} AND id > (SELECT max(id) FROM parquet.\`${root}/out\`)`
-    const results = await Promise.all([1, 2].map(() => run(stepsOf(fresh, `${root}/out`))))
+    const results = await Promise.all([1, 2].map((part) => run(stepsOf(fresh, `${root}/out/p=${isApart ? part : 0}`))))
     expect(results).toMatchObject([OK, OK])
     expect(await ids(`${root}/out`)).toEqual([[1, 2, 3]])
     return results.map(({ log }) => log).join("\n")
   }
 
-  it("take turns, and the second says for what", async () => {
-    const log = await twice((fresh, out) => [view("v", fresh), sink("add", "v", out)])
+  it("take turns, also at different partitions, and the second says for what", async () => {
+    const log = await twice((fresh, out) => [view("v", fresh), sink("add", "v", out)], true)
     expect(log).toMatch(/Waiting for another run that reads and writes \S+\/out/)
   })
 

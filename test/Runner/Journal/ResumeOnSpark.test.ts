@@ -175,7 +175,7 @@ describe("a source that has changed since it was copied", () => {
   it("is no obstacle if it has not, or if nothing is left to do with it", async () => {
     expect(await archive("append", undeclared, false)).toMatchObject([OK, [[1, 2], []]])
     expect(await archive("append", () => view("other", "SELECT 1"))).toMatchObject([
-      OK,
+      { ...OK, log: expect.stringContaining("to take the change up") },
       [
         [1, 2],
         [1, 2, 3],
@@ -232,6 +232,21 @@ describe("a target that has changed since it was written", () => {
     expect(await ids(`${root}/history`)).toEqual([[1, 2, 3, 4]])
   })
 
+  it("has its part replaced again, and is found also by a task that selects only its reader", async () => {
+    const { root, run, ids } = await world()
+    const stepsOf = (day) => [
+      view("rows", `SELECT ${day} AS id, 0 AS p`),
+      sink("stage", "rows", `${root}/stage`, "overwrite_partitions", {}, { partition_by: ["p"] }),
+      view("staged", `SELECT id FROM parquet.\`${root}/stage\``),
+      sink("keep", "staged", `${root}/history`),
+    ]
+    const task = (day, only) => run(stepsOf(day), { runKey: `${day}`, only })
+    for (const day of [1, 2]) await task(day, ["stage"])
+    expect(await task(1, ["keep"])).toMatchObject(stop("has changed since it was written"))
+    expect([await task(1), await task(2)]).toMatchObject([OK, OK])
+    expect(await ids(`${root}/history`)).toEqual([[1, 2]])
+  })
+
   it("is written again, or stops the run, before its source is destroyed", async () => {
     const outcome = async (mode) => {
       const { db, root, run, ids } = await world(({ db }) => [table(`${db}.t`)])
@@ -248,6 +263,40 @@ describe("a target that has changed since it was written", () => {
     expect(await outcome("overwrite")).toMatchObject([OK, [[1, 2]]])
     expect(await outcome("append")).toMatchObject([stop("has changed since it was written"), [[1, 2]]])
   })
+})
+
+it("a check that has passed is made again when its data or its config has changed", async () => {
+  const outcome = async (arrival, min) => {
+    const { db, root, run, send } = await world(({ db }) => [table(`${db}.t`)])
+    const between = flaky("between", after("gate"))
+    const stepsOf = (min) => [
+      view("gate", `TABLE ${db}.t`, { checks: [{ type: "range", column: "id", min }] }),
+      between,
+      command(
+        "publish",
+        `INSERT OVERWRITE DIRECTORY '${root}/out' USING parquet SELECT * FROM ${db}.t`,
+        after("between"),
+      ),
+    ]
+    await run(stepsOf(0))
+    if (arrival) await send(`INSERT INTO ${db}.t VALUES (${arrival})`)
+    return (await run(stepsOf(min), RESUME)).statuses
+  }
+  expect(await outcome(-5, 0)).toMatchObject({ gate: "failed", publish: "skipped" })
+  expect(await outcome(undefined, 2)).toMatchObject({ gate: "failed", publish: "skipped" })
+})
+
+it("a secret that has come to stand for another path is a change", async () => {
+  const { root, ids } = await world()
+  const sinkOf = (name, to) => component(name, "Write", { input_view: "v", path: to, format: "parquet" })
+  const file = pipelineFile(
+    root,
+    [sql("v", "SELECT 1 AS id"), sinkOf("a", "secret://env/OUT"), sinkOf("b", `${root}/pipeline.conf/b`)],
+    { max_parallel: 1 },
+  )
+  await cli(["run", file], { env: { OUT: `${root}/wrong` } })
+  await cli(["run", file, "--resume"], { env: { OUT: `${root}/right` } })
+  expect(await ids(`${root}/right`)).toEqual([[1]])
 })
 
 it("a link that has come to lead elsewhere is a source that has changed", async () => {
