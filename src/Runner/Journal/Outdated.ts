@@ -1,6 +1,7 @@
 /** Which components did their work on something that has changed since. Pure. */
 import { coincide, type Footprint, overlaps, shared } from "../../Spark/Footprint.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
+import { ABSENT } from "../../Spark/Storage.js"
 import type { Graph, Node } from "../Graph/Graph.js"
 import { isGate, storedOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, type History, type Write } from "./History.js"
@@ -83,114 +84,136 @@ const ownChange = (
   return key === undefined ? undefined : { text: `the setting ${key} has changed` }
 }
 
-/**
- * A source that has changed outdates a write only where the run would otherwise end as no undisturbed one: if something
- * is yet to destroy that source, or to write from it. `readAgain` names further sources for which that is assumed.
- */
-export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Source> = []): Map<number, Cause> => {
-  const { graph, history, selected, expected = [], stamps = new Map() } = situation
-  const indexOf = positions(graph)
-  const applied = appliedIn(history)
-  const nodes = graph.filter(({ step }) => step.component)
-  const work = new Map(nodes.map((node) => [node, workOf(history, node)]))
-  const causes = new Map<number, Cause>()
+/** What one round of `outdatedIn` goes by. */
+interface Round extends Required<Pick<Situation, "graph" | "history" | "expected" | "stamps">> {
+  readonly applied: ReadonlyArray<Write>
+  readonly indexOf: ReturnType<typeof positions>
+  readonly causes: ReadonlyMap<number, Cause>
+  /** The components that have yet to do their work, or to do it again. */
+  readonly pending: ReadonlyArray<Node>
+  readonly readAgain: ReadonlyArray<Source>
+}
 
-  /** What of an earlier component's change the work depends on. */
-  const dependence = (node: Node, done: Work, { index }: Node, change: Pick<Facts, "places" | "impact">) =>
+/** A component that comes before it has written, or will write, what the work has used. */
+const earlierWrite = (
+  { graph, history, expected, applied, indexOf, causes, pending }: Round,
+  node: Node,
+  done: Work,
+): Cause | undefined => {
+  const dependence = ({ index }: Node, change: Pick<Facts, "places" | "impact">) =>
     shared(
       done.sources.filter(({ by }) => index < (indexOf(by) ?? node.index)),
       change.places,
     ) ?? clash(change, done)
-
-  const earlierWrite = (node: Node, done: Work, pending: ReadonlyArray<Node>): Cause | undefined => {
-    for (const other of pending.filter(({ index }) => index < node.index)) {
-      const declared = (expected[other.index]?.targets ?? []).map((place) => ({
-        places: [place],
-        impact: place.impact,
-      }))
-      const changes = [...declared, ...(causes.has(other.index) ? (work.get(other) ?? []) : [])]
-      const [place] = changes.flatMap((change) => dependence(node, done, other, change) ?? [])
-      if (place) return { text: `"${other.step.name}", which comes before it, has yet to write ${place.shown}` }
-    }
-    for (const write of applied.filter(({ sequence }) => sequence > done.sequence)) {
-      const other = graph[indexOf(write.component) ?? node.index] as Node
-      const place = other.index < node.index && dependence(node, done, other, write)
-      if (place) return { text: `"${other.step.name}", which comes before it, has written ${place.shown} since` }
-    }
-    return undefined
+  for (const other of pending.filter(({ index }) => index < node.index)) {
+    const declared = (expected[other.index]?.targets ?? []).map((place) => ({ places: [place], impact: place.impact }))
+    const changes = [...declared, ...(causes.has(other.index) ? workOf(history, other) : [])]
+    const [place] = changes.flatMap((change) => dependence(other, change) ?? [])
+    if (place) return { text: `"${other.step.name}", which comes before it, has yet to write ${place.shown}` }
   }
-
-  const changedSource = (node: Node, done: Work, pending: ReadonlyArray<Node>): Cause | undefined => {
-    for (const source of done.sources.filter(({ id }) => stamps.has(id))) {
-      const state = stateOf(applied, done, source, stamps.get(source.id))
-      if (state === "same") continue
-      const others = pending.filter((other) => other !== node)
-      const text = `${source.shown} ${state === "changed" ? "has" : "may have"} changed since it was read`
-      const destroyer = others.find(
-        ({ index }) =>
-          index >= (indexOf(source.by) ?? 0) &&
-          expected[index]?.targets.some((target) => destroys(target) && overlaps(target, source)),
-      )
-      const isOnlyGate = !hasEffects(history, node)
-      if (destroyer && isOnlyGate) return { text }
-      if (destroyer && !shared(done.places, [source]))
-        return { text, threat: { source, isKnown: state === "changed", by: destroyer.step.name } }
-      const written = pending.flatMap(({ index }) => (expected[index]?.targets.length ? expected[index].sources : []))
-      if (
-        (isOnlyGate || (state === "changed" && done.places.length > 0)) &&
-        [...written, ...readAgain].some((other) => coincide(other, source))
-      )
-        return { text }
-    }
-    return undefined
+  for (const write of applied.filter(({ sequence }) => sequence > done.sequence)) {
+    const other = graph[indexOf(write.component) ?? node.index] as Node
+    const place = other.index < node.index && dependence(other, write)
+    if (place) return { text: `"${other.step.name}", which comes before it, has written ${place.shown} since` }
   }
+  return undefined
+}
 
-  /** Another run may have put its own rows into a staging table, or someone have deleted a backup. */
-  const changedTarget = (node: Node, write: Write, pending: ReadonlyArray<Node>): Cause | undefined => {
-    const [place] = write.places
-    if (!place || !stamps.has(place.id) || !ownsTarget(applied, write, stamps.get(place.id))) return undefined
-    const state = targetStateOf(applied, write, stamps.get(place.id))
-    if (state === "same") return undefined
-    const readsIt = (sources: ReadonlyArray<Source>) =>
-      shared(
-        sources.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
-        [place],
-      )
-    const isReliedOn = pending.some(({ index }) => {
-      const { sources = [], targets = [] } = (index > node.index && expected[index]) || {}
-      return (
-        (targets.length > 0 && readsIt(sources)) ||
-        shared(targets, [place]) ||
-        shared(targets.filter(destroys), write.sources)
-      )
-    })
-    if (!(state === "changed" ? isReliedOn || readsIt(readAgain) : isRedoable(write) && readsIt(readAgain)))
-      return undefined
-    // The same rows can replace the same part again.
-    const isAsBefore = ({ repeatable, sources, ...done }: Write) =>
-      repeatable && sources.every((source) => stateOf(applied, done, source, stamps.get(source.id)) !== "changed")
-    return {
-      text: `${place.shown} ${state === "changed" ? "has" : "may have"} changed since it was written`,
-      isJudged: appliedBy(history, node.step.name).every((each) => isAsBefore(each) && !readsTarget(each)),
-    }
+/** This counts only where the run would otherwise end as no undisturbed one: if it is yet to destroy that source, or to write from it. */
+const changedSource = (
+  { history, expected, stamps, applied, indexOf, pending, readAgain }: Round,
+  node: Node,
+  done: Work,
+): Cause | undefined => {
+  const isOnlyGate = !hasEffects(history, node)
+  for (const source of done.sources.filter(({ id }) => stamps.has(id))) {
+    const state = stateOf(applied, done, source, stamps.get(source.id))
+    if (state === "same") continue
+    const text = `${source.shown} ${state === "changed" ? "has" : "may have"} changed since it was read`
+    const destroyer = pending.find(
+      ({ index }) =>
+        index !== node.index &&
+        index >= (indexOf(source.by) ?? 0) &&
+        expected[index]?.targets.some((target) => destroys(target) && overlaps(target, source)),
+    )
+    // Where nothing is left, nothing can be lost.
+    if (destroyer && stamps.get(source.id) !== ABSENT && !shared(done.places, [source]))
+      return isOnlyGate ? { text } : { text, threat: { source, isKnown: state === "changed", by: destroyer.step.name } }
+    const written = pending.flatMap(({ index }) => (expected[index]?.targets.length ? expected[index].sources : []))
+    const matters = isOnlyGate || (state === "changed" && done.places.length > 0)
+    if (matters && [...written, ...readAgain].some((other) => coincide(other, source))) return { text }
   }
+  return undefined
+}
 
+/** Another run may have put its own rows into a staging table, or someone have deleted a backup. */
+const changedTarget = (
+  { history, expected, stamps, applied, indexOf, pending, readAgain }: Round,
+  node: Node,
+  write: Write,
+): Cause | undefined => {
+  const [place] = write.places
+  if (!place || !stamps.has(place.id) || !ownsTarget(applied, write, stamps.get(place.id))) return undefined
+  const state = targetStateOf(applied, write, stamps.get(place.id))
+  const readsIt = (sources: ReadonlyArray<Source>) =>
+    shared(
+      sources.filter(({ by }) => (indexOf(by) ?? 0) > node.index),
+      [place],
+    )
+  const reliesOnIt = ({ index }: Node) => {
+    const { sources = [], targets = [] } = (index > node.index && expected[index]) || {}
+    return (
+      (targets.length > 0 && readsIt(sources)) ||
+      shared(targets, [place]) ||
+      shared(targets.filter(destroys), write.sources)
+    )
+  }
+  const matters =
+    state === "changed"
+      ? pending.some(reliesOnIt) || readsIt(readAgain)
+      : state === "unknown" && isRedoable(write) && readsIt(readAgain)
+  // The same rows can replace the same part again.
+  const isAsBefore = (each: Write) =>
+    each.repeatable &&
+    !readsTarget(each) &&
+    each.sources.every((source) => stateOf(applied, each, source, stamps.get(source.id)) !== "changed")
+  const text = `${place.shown} ${state === "changed" ? "has" : "may have"} changed since it was written`
+  return matters ? { text, isJudged: appliedBy(history, node.step.name).every(isAsBefore) } : undefined
+}
+
+/** `readAgain` are sources that are taken to reach a write, though none declares that. */
+export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Source> = []): Map<number, Cause> => {
+  const { graph, history, selected, expected = [], stamps = new Map() } = situation
+  const nodes = graph.filter(({ step }) => step.component)
+  const causes = new Map<number, Cause>()
+  const facts = {
+    graph,
+    history,
+    expected,
+    stamps,
+    causes,
+    readAgain,
+    applied: appliedIn(history),
+    indexOf: positions(graph),
+  }
   for (const node of nodes) {
     const cause = ownChange(situation, node)
     if (cause) causes.set(node.index, cause)
   }
+  // What is done again may outdate more.
   for (let known = -1; known < causes.size; ) {
     known = causes.size
     const pending = nodes.filter(
       (node) => selected?.has(node.index) !== false && (causes.has(node.index) || !isFinished(history, node)),
     )
+    const round = { ...facts, pending }
     for (const node of nodes.filter(({ index }) => !causes.has(index)))
-      for (const done of work.get(node) ?? []) {
+      for (const done of workOf(history, node)) {
         const cause =
           causes.get(node.index) ??
-          earlierWrite(node, done, pending) ??
-          changedSource(node, done, pending) ??
-          ("id" in done ? changedTarget(node, done, pending) : undefined)
+          earlierWrite(round, node, done) ??
+          changedSource(round, node, done) ??
+          ("id" in done ? changedTarget(round, node, done) : undefined)
         if (cause) causes.set(node.index, cause)
       }
   }

@@ -5,6 +5,7 @@
 import { Either } from "effect"
 import { shared } from "../../Spark/Footprint.js"
 import type { Intent } from "../../Spark/Ledger.js"
+import { ABSENT } from "../../Spark/Storage.js"
 import { isQuarantine, type Write } from "./History.js"
 import type { Facts, Source } from "./Journal.js"
 import {
@@ -136,7 +137,7 @@ export const beforeDestroying = (
   source: Source,
   now: string | undefined,
 ): Stop | undefined => {
-  const state = stateOf(situation.applied, earlier, source, now)
+  const state = now === ABSENT ? "same" : stateOf(situation.applied, earlier, source, now)
   return state === "changed" || (state === "unknown" && situation.isInherited(earlier))
     ? wouldDestroy(earlier, source, state === "changed", situation.write.component)
     : undefined

@@ -6,7 +6,7 @@ import { fn, lit } from "../Column.js"
 import { withJdbcDriver } from "../Connectors.js"
 import type { Driver, EngineInfo, ExplainMode, WriteRequest } from "../Driver.js"
 import { partsOf, quoteName } from "../Names.js"
-import { ObservedCounts } from "../Observer.js"
+import { ObservedCounts, Observer } from "../Observer.js"
 import * as Options from "../Options.js"
 import { isService } from "../Paths.js"
 import * as Relation from "../Relation.js"
@@ -256,7 +256,11 @@ export const make = (
           const steps = [interrupt, stopStreams, channel.unary(rpc.releaseSession, other)] as ReadonlyArray<
             Effect.Effect<unknown, unknown>
           >
-          return Effect.forEach(steps, (step) => Effect.ignore(within(step, "30 seconds")), { discard: true })
+          const all = Effect.forEach(steps, (step) => Effect.ignore(within(step, "30 seconds")), { discard: true })
+          // A session that is gone refuses even the question for its streams, which is no job that may still run.
+          return Effect.flatMap(Observer, (observer) =>
+            Effect.provideService(all, Observer, { ...observer, mayStillRun: Effect.void }),
+          )
         }),
 
       getConfig,

@@ -136,7 +136,7 @@ describe("nothing is repeated on a guess", () => {
 })
 
 describe("a source that has changed since it was copied", () => {
-  const archive = async (mode, clear, arrives = true) => {
+  const archive = async (mode, clear, change = "INSERT INTO % VALUES (3)") => {
     const { db, run, ids, send } = await world(({ db }) => [table(`${db}.inbox`)])
     const steps = [
       view("v", `TABLE ${db}.inbox`),
@@ -145,7 +145,7 @@ describe("a source that has changed since it was copied", () => {
       clear(`TRUNCATE TABLE ${db}.inbox`),
     ]
     await run(steps)
-    if (arrives) await send(`INSERT INTO ${db}.inbox VALUES (3)`)
+    if (change) await send(change.replace("%", `${db}.inbox`))
     return [await run(steps, RESUME), await ids(`${db}.history`, `${db}.inbox`)]
   }
   const declared = (text) => command("clear", text, after("between"))
@@ -173,7 +173,7 @@ describe("a source that has changed since it was copied", () => {
     expect(await archive("overwrite", declared)).toMatchObject([OK, [[1, 2, 3], []]]))
 
   it("is no obstacle if it has not, or if nothing is left to do with it", async () => {
-    expect(await archive("append", undeclared, false)).toMatchObject([OK, [[1, 2], []]])
+    expect(await archive("append", undeclared, "")).toMatchObject([OK, [[1, 2], []]])
     expect(await archive("append", () => view("other", "SELECT 1"))).toMatchObject([
       { ...OK, log: expect.stringContaining("to take the change up") },
       [
@@ -182,6 +182,9 @@ describe("a source that has changed since it was copied", () => {
       ],
     ])
   })
+
+  it("is not copied again once it has been emptied by hand", async () =>
+    expect(await archive("overwrite", declared, "TRUNCATE TABLE %")).toMatchObject([OK, [[1, 2], []]]))
 
   it("is told from one that the run itself has written since", async () => {
     const { db, run, ids } = await world(({ db }) => [table(`${db}.t`)])
