@@ -10,6 +10,7 @@ import * as Dispatch from "./Dispatch.js"
 import type { Any } from "./Graph/Pipeline.js"
 import { viewsNeeded } from "./Graph/Selection.js"
 import { appliedBy, fillIn, pastOf } from "./Journal/History.js"
+import type { Situation } from "./Journal/Outdated.js"
 import { decide, doubtsIn, renamesIn } from "./Journal/Resume.js"
 import { settingsOf } from "./Journal/Settings.js"
 import * as LaterViews from "./LaterViews.js"
@@ -21,12 +22,19 @@ export interface Options extends Dispatch.Options {
   readonly resetBreakers?: boolean | undefined
 }
 
-/** `names` are those of the selected components. `settled` hears of the run in the order that it then has. */
+/** Components by name. `undefined` stands for all. */
+export interface Selection {
+  readonly names: ReadonlySet<string> | undefined
+  /** Those that earlier tries set out to do. */
+  readonly owed: ReadonlySet<string> | undefined
+}
+
+/** `settled` hears of the run in the order that it then has. */
 export const execute = (
   pipeline: Any,
   printed: RunContext,
   options: Options,
-  names: ReadonlySet<string> | undefined,
+  { names, owed }: Selection,
   settled: (run: RunContext) => void,
 ): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function* () {
@@ -37,7 +45,9 @@ export const execute = (
       : printed.graph
     const run = graph === printed.graph ? printed : printed.reordered(graph)
     settled(run)
-    const selected = names && new Set(graph.flatMap(({ step, index }) => (names.has(step.name) ? index : [])))
+    const indicesOf = (some: Selection["names"]) =>
+      new Set(graph.flatMap(({ step, index }) => (some?.has(step.name) === false ? [] : index)))
+    const selected = names && indicesOf(names)
     const needed = selected && !run.isResumed ? viewsNeeded(graph, selected, () => true) : undefined
 
     yield* Effect.forEach(renamesIn(run), run.record)
@@ -54,7 +64,7 @@ export const execute = (
       isResumed: run.isResumed,
       takesStamps: run.isResumed || hasSeveralWrites(graph),
     })
-    const decisions = yield* decideComponents(run, data, provenance, selected)
+    const decisions = yield* decideComponents(run, data, provenance, { selected, owed: indicesOf(owed) })
     for (const node of options.resetBreakers ? graph : [])
       yield* Effect.flatMap(breakerOf(run, node), (breaker) => breaker?.reset ?? Effect.void)
     yield* Dispatch.runComponents(run, { ...data, driver, provenance }, decisions, options)
@@ -81,7 +91,7 @@ const decideComponents = (
   run: RunContext,
   { survey }: RunData.RunData,
   provenance: Provenance.Provenance,
-  selected: ReadonlySet<number> | undefined,
+  scope: Pick<Situation, "selected" | "owed">,
 ) =>
   Effect.gen(function* () {
     const { graph, history, isResumed } = run
@@ -99,7 +109,7 @@ const decideComponents = (
       for (const { id } of [...read.filter(({ id }) => survey.places.has(id)), ...written])
         if (!stamps.has(id)) stamps.set(id, yield* provenance.stampOf(id))
     }
-    const situation = { ...run, selected, expected, stamps, settings: history.settings }
+    const situation = { ...run, ...scope, expected, stamps, settings: history.settings }
     const decisions = yield* Either.mapLeft(
       decide(situation, isResumed),
       (problems) => new InvalidConfigError({ problems }),

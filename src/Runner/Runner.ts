@@ -66,7 +66,7 @@ export const runGraph = <R>(
     if (options.runKey !== undefined && isCovered && summaryOf(journal.records, false)?.status === "success")
       return yield* succeededAlready(printed)
     let context = printed
-    const execution = Execution.execute(pipeline, printed, options, selected, (settled) => {
+    const execution = Execution.execute(pipeline, printed, options, { names: selected, owed }, (settled) => {
       context = settled
     })
     const work = Effect.withSpan(provide(execution), `pipeline ${pipeline.name}`, {

@@ -125,4 +125,21 @@ export const drawsAtRandom = (sql: string): boolean =>
     return /^(rand|randn|random|randstr|uniform|uuid|shuffle)$/.test(word) && tokens[at + 1]?.word === "(" && !hasSeed
   })
 
+/** How finely the clock may decide its rows. A column that only stamps the rows of a table with the time decides none. */
+export const clockIn = (sql: string): "moment" | "day" | undefined => {
+  const tokens = /current_|curdate|now|timestamp/i.test(sql) ? tokenize(sql) : []
+  const hasTable = tokens.some(({ word }) => word === "from")
+  const uses = tokens.filter(({ word }, at) => {
+    const isCall = tokens[at + 1]?.word === "(" && tokens[at + 2]?.word === ")"
+    const isStamp =
+      hasTable && /^(select|,)$/.test(tokens[at - 1]?.word ?? "") && tokens[at + (isCall ? 3 : 1)]?.word === "as"
+    return (
+      !isStamp &&
+      (/^current_(date|time|timestamp)$/.test(word) || (isCall && /^(now|curdate|(local|unix_)timestamp)$/.test(word)))
+    )
+  })
+  if (uses.length === 0) return undefined
+  return uses.every(({ word }) => word.endsWith("date")) ? "day" : "moment"
+}
+
 export const changesData = ({ kind }: Statement): boolean => kind === "change" || kind === "other"

@@ -1,6 +1,6 @@
 /** What a component says that it reads and writes, as the engine resolves it. */
 import { randomUUID } from "node:crypto"
-import { Effect } from "effect"
+import { Effect, Either } from "effect"
 import { OWN_ICEBERG_CATALOG } from "../../Spark/Connectors.js"
 import type { WriteMode, WriteTarget } from "../../Spark/Driver.js"
 import { digestOf } from "../../Spark/ExactlyOnce.js"
@@ -8,7 +8,7 @@ import * as Footprint from "../../Spark/Footprint.js"
 import { partsOf } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
-import { drawsAtRandom, onlyDefines, type Statement } from "../../Spark/SqlText.js"
+import { clockIn, drawsAtRandom, onlyDefines, type Statement } from "../../Spark/SqlText.js"
 import {
   type Names,
   namesOf,
@@ -88,25 +88,34 @@ export interface Resolver {
   readonly storage: Storage
   /** Adds the partitions that lie outside their table's folder, where those can matter. */
   readonly whole: (places: Places) => Places
-  /** A view that draws at random has a source that is never the same in another process. */
+  /** A view that draws at random has a source that is never the same in another process. So has one that keeps a reading of the clock. */
   readonly chanceIn: (step: Step) => ReadonlyArray<Place>
 }
 
-export const resolver = (storage: Storage, graph: Graph): Resolver => {
+const today = (timeZone: string | undefined): string | undefined =>
+  Either.getOrUndefined(Either.try(() => new Date().toLocaleDateString("en", { timeZone })))
+
+export const resolver = (storage: Storage, graph: Graph, timeZone?: string): Resolver => {
   const mindsPartitions = hasSeveralWrites(graph)
   const strays = (place: Place) => (mindsPartitions && place.strayPartitions) || Effect.succeed([])
   const stamp = randomUUID()
+  // Where no view holds its rows, each write reads the clock for itself, also in an undisturbed run.
+  const holdsRows = graph.some(
+    ({ step }) => step.policy.cache || (step.policy.checks.length > 0 && !step.traits.onlyWrites),
+  )
+  const unrepeatable = (shown: string, sql: string, now: string): Place => ({
+    ...withoutStamp(Footprint.make(shown, [["chance", digestOf(sql)]])),
+    stamp: () => Effect.succeed(now),
+  })
   return {
     storage,
-    chanceIn: ({ name, traits: { sql, onlyWrites } }) =>
-      sql && !onlyWrites && drawsAtRandom(sql.text)
-        ? [
-            {
-              ...withoutStamp(Footprint.make(`what "${name}" draws at random`, [["chance", digestOf(sql.text)]])),
-              stamp: () => Effect.succeed(stamp),
-            },
-          ]
-        : [],
+    chanceIn: ({ name, traits: { sql, onlyWrites } }) => {
+      if (!sql || onlyWrites) return []
+      if (drawsAtRandom(sql.text)) return [unrepeatable(`what "${name}" draws at random`, sql.text, stamp)]
+      const clock = holdsRows && clockIn(sql.text)
+      const now = (clock === "day" && today(timeZone)) || stamp
+      return clock ? [unrepeatable(`the clock that "${name}" reads`, sql.text, now)] : []
+    },
     whole: (places) =>
       Effect.flatMap(places, (found) =>
         Effect.map(Effect.forEach(found, strays), (more) => [...found, ...more.flat()]),

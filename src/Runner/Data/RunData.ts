@@ -36,7 +36,7 @@ export const open = (
   options: Options,
 ): Effect.Effect<RunData, unknown, Scope.Scope> =>
   Effect.gen(function* () {
-    const resolver = resolverOf(driver?.storage ?? byName, graph)
+    const resolver = resolverOf(driver?.storage ?? byName, graph, driver?.settings?.["spark.sql.session.timeZone"])
     const look: Effect.Effect<Survey, unknown> = Effect.zipRight(
       options.recover,
       survey(resolver, graph, options.history, options.mayRun),

@@ -21,6 +21,8 @@ export interface Situation {
   readonly details?: ReadonlyArray<string>
   readonly history: History
   readonly selected: ReadonlySet<number> | undefined
+  /** The components that earlier tries of the run set out to do. */
+  readonly owed?: ReadonlySet<number> | undefined
   readonly settings?: Settings | undefined
   readonly expected?: ReadonlyArray<Expected>
   /** Of the sources as they are now, by their ids. */
@@ -31,6 +33,8 @@ export interface Cause {
   readonly text: string
   /** Whether it is known already that its writes can be made again. */
   readonly isJudged?: boolean
+  /** Whether what is about to run would be at odds with its work. */
+  readonly isReliedOn?: boolean
   /** Where it is a source that something is about to destroy. */
   readonly threat?: { readonly source: Source; readonly isKnown: boolean; readonly by: string }
 }
@@ -119,6 +123,10 @@ const earlierWrite = (
   return undefined
 }
 
+/** A folder and a pattern or a partition in it do. What cannot be resolved is not taken to be everything here. */
+const meet = (a: Footprint, b: Footprint): boolean =>
+  coincide(a, b) || ([a, b].every(({ keys }) => keys.every((key) => key.length > 1)) && overlaps(a, b))
+
 /** This counts only where the run would otherwise end as no undisturbed one: if it is yet to destroy that source, or to write from it. */
 const changedSource = (
   { history, expected, stamps, applied, indexOf, pending, readAgain }: Round,
@@ -141,7 +149,13 @@ const changedSource = (
       return isOnlyGate ? { text } : { text, threat: { source, isKnown: state === "changed", by: destroyer.step.name } }
     const written = pending.flatMap(({ index }) => (expected[index]?.targets.length ? expected[index].sources : []))
     const matters = isOnlyGate || (state === "changed" && done.places.length > 0)
-    if (matters && [...written, ...readAgain].some((other) => coincide(other, source))) return { text }
+    const isReadAgain = [...written, ...readAgain].some((other) => meet(other, source))
+    // What was staged as missing from a table may be there by now.
+    const isFedBack = pending.some(({ index }) => {
+      const { sources = [], targets = [] } = (index > node.index && expected[index]) || {}
+      return targets.some((target) => meet(target, source)) && shared(sources, done.places)
+    })
+    if (matters && (isReadAgain || isFedBack)) return { text, isReliedOn: true }
   }
   return undefined
 }

@@ -11,6 +11,7 @@ import type { JournalRecord, Source } from "./Journal.js"
 import { type Cause, hasEffects, isFinished, outdatedIn, positions, type Situation } from "./Outdated.js"
 import {
   cannotRedo,
+  destroys,
   isRedoable,
   rewritten,
   type Stop,
@@ -80,9 +81,11 @@ const decideWith = (situation: Situation, readAgain: ReadonlyArray<Source>): Dec
   })
   const decisions = withViews(situation, own, causes)
   const problems = graph.flatMap((node) => {
+    const cause = causes.get(node.index)
     const stop =
-      decisions[node.index]?.action === "run" &&
-      (stuck(situation, decisions, node, causes.get(node.index)) ?? overtaken(situation, decisions, node))
+      decisions[node.index]?.action === "run"
+        ? (stuck(situation, decisions, node, cause) ?? overtaken(situation, decisions, node))
+        : unselected(situation, node) && leftOut(situation, decisions, node, cause)
     return stop ? { ...stop, message: `Cannot resume: ${stop.message}`, origin: placeOf(node.step, "name") } : []
   })
   return problems.length > 0 ? Either.left(problems) : Either.right(decisions)
@@ -156,6 +159,36 @@ const stuck = (
   return write && cannotRedo(write, cause.text)
 }
 
+/** A component that `--only` leaves out, though what is selected counts on its work, or would take its source away. */
+const leftOut = (
+  situation: Situation,
+  decisions: ReadonlyArray<Decision>,
+  node: Node,
+  cause: Cause | undefined,
+): Stop | undefined => {
+  const { graph, history, expected, owed } = situation
+  const { step, index } = node
+  const hint = `Select ${step.name} too, or start a new run with --only.`
+  if (cause?.isReliedOn && hasEffects(history, node))
+    return (
+      stuck(situation, decisions, node, cause) ?? {
+        message: `"${step.name}" is not selected, but ${cause.text}.`,
+        hint,
+      }
+    )
+  const { sources = [], targets = [] } = expected?.[index] ?? {}
+  if (!owed?.has(index) || targets.length === 0 || isFinished(history, node)) return undefined
+  for (const later of graph.slice(index + 1).filter((each) => decisions[each.index]?.action === "run")) {
+    const source = shared(sources, expected?.[later.index]?.targets.filter(destroys) ?? [])
+    if (source)
+      return {
+        message: `"${step.name}" is not selected, and has yet to write from ${source.shown}. "${later.step.name}" would now replace or remove rows there, so the run stops before it is destroyed.`,
+        hint,
+      }
+  }
+  return undefined
+}
+
 /** A component that read a target before a later one wrote it would now read the new data. */
 const overtaken = (
   situation: Situation,
@@ -172,22 +205,28 @@ const overtaken = (
         decisions[node.index]?.action === "run" &&
         expected?.[node.index]?.sources.some(({ by }) => by === step.name),
     )
+  // A command that got no answer will never tell, so no later write can be made from what it may have changed.
+  const feedsWriteAfter = (command: Node) =>
+    graph.slice(command.index + 1).some((node) => {
+      const { sources = [], targets = [] } = (decisions[node.index]?.action === "run" && expected?.[node.index]) || {}
+      return targets.length > 0 && sources.some(({ by }) => by === step.name)
+    })
   for (const later of sources.length > 0 ? graph.slice(index + 1) : [])
     for (const write of appliedBy(history, later.step.name))
       if (
         write.impact !== "keeps" &&
         shared(write.places, sources) &&
-        (write.phase !== "sent" || quarantines()) &&
+        (write.phase !== "sent" || quarantines() || (!write.target && feedsWriteAfter(later))) &&
         !isWipedBefore(situation, decisions, index - 1, write)
       )
         return rewritten(step.name, write)
   return undefined
 }
 
-/** What has changed around a reused write, though the rest of the run does not depend on it. */
+/** What has changed around a write that is reused or not selected, though the rest of the run does not depend on it. */
 export const doubtsIn = ({ graph, history, stamps }: Situation, decisions: ReadonlyArray<Decision>): Array<string> => {
   const applied = appliedIn(history)
-  const reused = graph.filter(({ index }) => decisions[index]?.action === "reuse")
+  const reused = graph.filter(({ index }) => decisions[index]?.action !== "run")
   return reused.flatMap(({ step }) =>
     appliedBy(history, step.name).flatMap((write) => {
       const [place] = write.places

@@ -335,6 +335,73 @@ it("both outputs of a view that draws at random are of one draw", async () => {
   expect(a).toEqual(b)
 })
 
+it.each([
+  ["SELECT unix_micros(current_timestamp()) AS id", stop("the clock")],
+  ["SELECT id FROM range(2) WHERE current_date > DATE'2020-01-01'", OK],
+  ["SELECT id, now() AS loaded_at FROM range(2)", OK],
+])("a held reading of the clock is a source where it may decide rows: %s", async (text, outcome) => {
+  const { root, run } = await world()
+  const steps = [
+    view("v", text, { cache: true }),
+    sink("a", "v", `${root}/a`),
+    flaky("between", after("a")),
+    sink("b", "v", `${root}/b`, "append", after("between")),
+  ]
+  await run(steps)
+  expect(await run(steps, RESUME)).toMatchObject(outcome)
+})
+
+describe("tasks that share a key", () => {
+  const tasks = async () => {
+    const site = await world(({ db, root }) => [
+      `CREATE TABLE ${db}.inbox USING parquet LOCATION '${root}/inbox' AS SELECT 1 AS id`,
+      table(`${db}.history`, "(0)"),
+    ])
+    return { ...site, task: (steps, ...only) => site.run(steps, { runKey: "k", only }) }
+  }
+
+  it("notice that a source has changed, though they reach it by different paths", async () => {
+    const { db, root, task, send } = await tasks()
+    const steps = [
+      view("new", `SELECT * FROM parquet.\`${root}/inbox/*.parquet\``),
+      sink("load", "new", `${db}.history`),
+      view("last", `SELECT max(id) AS id FROM parquet.\`${root}/inbox\``),
+      sink("mark", "last", `${root}/mark`, "overwrite", after("load")),
+    ]
+    await task(steps, "load")
+    await send(`INSERT INTO ${db}.inbox VALUES (2)`)
+    expect(await task(steps, "mark")).toMatchObject(stop("cannot be done again"))
+  })
+
+  it("do not load what was staged as missing, once another run has loaded it", async () => {
+    const { db, root, task, send, ids } = await tasks()
+    const steps = [
+      view("missing", `TABLE ${db}.inbox EXCEPT TABLE ${db}.history`),
+      sink("stage", "missing", `${root}/staged`, "overwrite"),
+      view("staged", `SELECT * FROM parquet.\`${root}/staged\``),
+      sink("load", "staged", `${db}.history`),
+    ]
+    await task(steps, "stage")
+    await send(`INSERT INTO ${db}.history VALUES (1)`)
+    expect(await task(steps, "load")).toMatchObject(stop('"stage" is not selected'))
+    expect([await task(steps, "stage", "load"), await ids(`${db}.history`)]).toMatchObject([OK, [[0, 1]]])
+  })
+
+  it("do not clear a source whose copy has failed", async () => {
+    const { db, task, ids } = await tasks()
+    const steps = [
+      view("v", `TABLE ${db}.inbox`),
+      sink("load", "v", `${db}.history`, "append", { checks: [{ type: "row_count", min: 5 }] }),
+      command("clear", `TRUNCATE TABLE ${db}.inbox`, after("load")),
+    ]
+    await task(steps, "load")
+    expect([await task(steps, "clear"), await ids(`${db}.inbox`)]).toMatchObject([
+      stop("before it is destroyed"),
+      [[1]],
+    ])
+  })
+})
+
 it("a setting that bears on rows counts as a change, and one that tunes does not", async () => {
   const { root, run, ids } = await world()
   const stepsOf = (mode) => [

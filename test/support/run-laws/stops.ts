@@ -65,16 +65,20 @@ export const REASONS = {
   source: {
     text: "before it is destroyed",
     applies: ({ steps, applied, affected, due, before }) =>
-      due.filter(destroys).some((destroyer) =>
-        applied.some((reader) => {
-          const readsIt = intersects(storesBehind(steps, reader), storesWrittenBy(destroyer))
-          // Nobody can tell what an undeclared component has read, or who changed a store that was being written.
-          const isInDoubt = before.mayHaveWritten(destroyer) && reader !== destroyer
-          return (
-            reader.id <= destroyer.id && (isUndeclared(reader) || (readsIt && (affected.includes(reader) || isInDoubt)))
-          )
-        }),
-      ),
+      // A script may do anything.
+      due
+        .filter((step) => destroys(step) || step.kind === "script")
+        .some((destroyer) =>
+          applied.some((reader) => {
+            const readsIt = intersects(storesBehind(steps, reader), storesWrittenBy(destroyer))
+            // Nobody can tell what an undeclared component has read, or who changed a store that was being written.
+            const isInDoubt = before.mayHaveWritten(destroyer) && reader !== destroyer
+            return (
+              reader.id <= destroyer.id &&
+              (isUndeclared(reader) || (readsIt && (affected.includes(reader) || isInDoubt)))
+            )
+          }),
+        ),
   },
   rewritten: {
     text: "what it read has since been changed",
