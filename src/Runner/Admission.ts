@@ -10,7 +10,7 @@ import { SparkError } from "../Spark/SparkError.js"
 import type { Impact } from "../Spark/Sql/Commands.js"
 import { isPlainDelete } from "../Spark/SqlText.js"
 import { namesOf, type Place, type Reading } from "../Spark/Storage.js"
-import { impactOf, isBuiltIn, placesChanged } from "./Data/Declared.js"
+import { commandOf, impactOf, isBuiltIn, placesChanged } from "./Data/Declared.js"
 import { distinct, sourceOf } from "./Data/Survey.js"
 import type { Task } from "./ExecutionContext.js"
 import { appliedIn, type Write } from "./Journal/History.js"
@@ -160,11 +160,15 @@ const spareUnread = ({ run, node, execution }: Task, write: Facts): Effect.Effec
     for (const other of node.step.declares || !destroys(write) ? [] : run.graph.slice(0, node.index)) {
       if (!execution.runs(other) || run.resultOf(other)?.status === "success") continue
       const { sources = [], targets = [] } = execution.survey.expected[other.index] ?? {}
-      const unread = shared([...(targets.length > 0 ? sources : []), ...execution.touchedBy(other).reads], write.places)
+      const used = [...(targets.length > 0 ? sources : []), ...targets, ...execution.touchedBy(other).reads]
+      // What a name stands for was looked up before the run gave it a meaning.
+      const mayUseAny =
+        targets.length > 0 && run.graph.slice(0, other.index).some(({ step }) => commandOf(step)?.redefines)
+      const unread = mayUseAny ? write.places[0] : shared(used, write.places)
       if (unread)
         return yield* new SparkError({
           reason: "Invalid",
-          message: `It would replace or remove rows of ${unread.shown}, which "${other.step.name}" comes before it to read, and has not.`,
+          message: `It would replace or remove rows of ${unread.shown}, but "${other.step.name}" comes before it, has not finished, and may need them.`,
         })
     }
   })

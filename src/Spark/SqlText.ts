@@ -116,6 +116,15 @@ export const onlyDefines = ({ kind, verb, impact, view }: Statement): boolean =>
   view === undefined &&
   (kind === "session" ? verb === "create" : kind === "change" || kind === "other")
 
+/** It is false only for a script that computes no name, and has no such word. */
+export const mayName = ({ isScript, source }: Statement, name: string): boolean =>
+  !isScript ||
+  source.text.includes("${") ||
+  tokenize(source.text).some(
+    (token) =>
+      /^(identifier|execute|call)$/.test(token.word) || (token.name ?? token.word).toLowerCase() === name.toLowerCase(),
+  )
+
 /** Whether it gives other rows each time that it is sent. */
 export const drawsAtRandom = (sql: string): boolean =>
   /rand|uniform|uuid|shuffle|tablesample/i.test(sql) &&

@@ -3,10 +3,11 @@
 import { Either } from "effect"
 import { didYouMean } from "../../Config/NearMatch.js"
 import type { Problem } from "../../Config/Problem.js"
+import { mayName } from "../../Spark/SqlText.js"
 import { closure } from "./Algorithms.js"
 import { childrenOf, type EdgeKind, type Graph, type Node, parentsOf } from "./Graph.js"
 import { asView } from "./SerialOrder.js"
-import { isExclusive, isOpaque, viewsOf } from "./Step.js"
+import { isExclusive, isOpaque, statementsOf, viewsOf } from "./Step.js"
 
 const FLOW: ReadonlyArray<EdgeKind> = ["depends_on", "view", "data"]
 
@@ -61,11 +62,13 @@ export const viewsNeeded = (
       node.step.component !== undefined &&
       ((readsAnything && (!node.step.declares || node.step.traits.sql || isOpaque(node.step))) || readsUnknown)
     const ancestors = search ? [...closure(parentsOf(node), (parent) => parentsOf(graph[parent]))] : []
+    const statements = node.step.traits.sql ? statementsOf(node.step) : []
+    const mayRead = (view: string) => statements.length === 0 || statements.some((each) => mayName(each, view))
     const guessed = ancestors.filter((parent) => {
       const ancestor = graph[parent] as Node
       return (
         silent(ancestor) ||
-        (readsAnything && !node.step.traits.changesSession && viewsOf(ancestor.step.writes).length > 0)
+        (readsAnything && !node.step.traits.changesSession && viewsOf(ancestor.step.writes).some(mayRead))
       )
     })
     const replacers = node.edges.flatMap(({ kind, from, via }) =>

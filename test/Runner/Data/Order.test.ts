@@ -244,7 +244,7 @@ describe("after a failure, without fail-fast", () => {
     const result = await run([view("v", failing(`${db}.t`)), sink("copy", "v", `${root}/out`), destroyer], {
       failFast: false,
     })
-    expect(result.error).toContain('which "copy" comes before it to read')
+    expect(result.error).toContain('"copy" comes before it, has not finished')
     expect(await ids(`${db}.t`)).toEqual([[1, 2]])
   })
 })

@@ -87,6 +87,14 @@ export const REASONS = {
         applied.some((writer) => reader.id <= writer.id && intersects(storesNamedBy(reader), storesWrittenBy(writer))),
       ),
   },
+  unread: {
+    text: "has not finished, and may need them",
+    applies: ({ steps, before }) =>
+      steps.some(
+        (step) =>
+          isUndeclared(step) && destroys(step) && steps.some((other) => other.id < step.id && !before.finished(other)),
+      ),
+  },
   gone: {
     text: "is no longer in the pipeline",
     applies: ({ applied, change }) => applied.some(({ id }) => id === change.gone),
