@@ -12,7 +12,7 @@ import type { Session } from "../Spark/Session.js"
 import { refused, type SparkError } from "../Spark/SparkError.js"
 import { SparkSession } from "../Spark/SparkSession.js"
 import { isBuiltIn } from "./Data/Declared.js"
-import { distinct } from "./Data/Survey.js"
+import { distinct, sourceOf } from "./Data/Survey.js"
 import { type Inspection, inputContracts, inspect } from "./DataQuality.js"
 import * as Datasets from "./Datasets.js"
 import type { Task } from "./ExecutionContext.js"
@@ -33,9 +33,17 @@ export const attempt = (task: Task): Effect.Effect<void, unknown, unknown> =>
     const views = yield* checkViews(task, trail, wrote)
     const voids = yield* conclude(task, trail, views.length > 0)
     const sources = distinct([...(yield* task.findings).sources, ...trail.declared, ...trail.taken])
-    yield* report(task, { _tag: "Concluded", sources, voids })
+    yield* report(task, { _tag: "Concluded", sources, outputs: yield* outputsOf(task, trail), voids })
     yield* Datasets.announce(task.run, task.node, written, views)
   }).pipe(observed(task))
+
+const outputsOf = ({ node, execution: { survey, provenance } }: Task, trail: Trail.Trail) =>
+  Effect.forEach(
+    isBuiltIn(node.step) || trail.claimed.size > 0 || node.step.policy.quarantine
+      ? []
+      : (survey.expected[node.index]?.targets ?? []),
+    (place) => Effect.map(provenance.stamp(place), (stamp) => sourceOf(place, node.step.name, stamp)),
+  )
 
 export const report = ({ findings }: Task, finding: Findings.Finding): Effect.Effect<void> =>
   Ref.update(findings, (known) => Findings.add(known, finding))

@@ -10,6 +10,7 @@ import type { ExecutionContext } from "./ExecutionContext.js"
 import type { Node } from "./Graph/Graph.js"
 import { isOpaque, statementsOf } from "./Graph/Step.js"
 import { appliedBy, appliedIn, pastOf } from "./Journal/History.js"
+import { hasEffects } from "./Journal/Outdated.js"
 import type { Decision } from "./Journal/Resume.js"
 import { destroys } from "./Journal/Writes.js"
 import type { RunContext } from "./RunContext.js"
@@ -114,9 +115,14 @@ export const runComponents = (
       },
       run: (node, turn) =>
         Effect.gen(function* () {
-          const { action, reason } = decisionOf(node)
-          if (action !== "run") return yield* Effect.as(passOver(node), "ok" as const)
-          if (reason) yield* Effect.annotateLogs(Effect.logInfo(`Runs: ${reason}`), "component", node.step.name)
+          const decision = decisionOf(node)
+          const { reason } = decision
+          if (decision.action !== "run") return yield* Effect.as(passOver(node), "ok" as const)
+          const isRedone = decision.outdated !== undefined && hasEffects(run.history, node)
+          const log = isRedone
+            ? Effect.logWarning(`Runs again, and replaces what it wrote: ${reason}`)
+            : Effect.logInfo(`Runs: ${reason}`)
+          if (reason) yield* Effect.annotateLogs(log, "component", node.step.name)
           const { status } = yield* runTask(run, node, {
             execution,
             turn: waitsForUndeclared && !node.step.declares ? turn : Effect.void,

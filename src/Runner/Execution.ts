@@ -103,8 +103,10 @@ const decideComponents = (
       const read = [pastOf(history, step.name).success, ...appliedBy(history, step.name)].flatMap(
         (work) => work?.sources ?? [],
       )
-      const written = targets.filter((target) =>
-        appliedBy(history, step.name).some(({ restamps, impact }) => impact === "replaces" || restamps?.[target.id]),
+      const written = targets.filter(
+        (target) =>
+          pastOf(history, step.name).success?.outputs ||
+          appliedBy(history, step.name).some(({ restamps, impact }) => impact === "replaces" || restamps?.[target.id]),
       )
       for (const { id } of [...read.filter(({ id }) => survey.places.has(id)), ...written])
         if (!stamps.has(id)) stamps.set(id, yield* provenance.stampOf(id))

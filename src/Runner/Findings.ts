@@ -17,7 +17,12 @@ export type Finding =
   /** The component's own Effect came to its end. */
   | { readonly _tag: "RunReturned"; readonly sources: ReadonlyArray<Source> }
   /** So did its checks. `voids` are the writes of its earlier version that no longer count. */
-  | { readonly _tag: "Concluded"; readonly sources: ReadonlyArray<Source>; readonly voids: ReadonlyArray<string> }
+  | {
+      readonly _tag: "Concluded"
+      readonly sources: ReadonlyArray<Source>
+      readonly outputs: ReadonlyArray<Source>
+      readonly voids: ReadonlyArray<string>
+    }
   /** A job was interrupted, and Spark did not confirm that it stopped. */
   | { readonly _tag: "CancelUnconfirmed" }
 
@@ -25,6 +30,7 @@ export interface Findings {
   readonly tries: number
   readonly views: ReadonlyArray<string>
   readonly sources: ReadonlyArray<Source>
+  readonly outputs: ReadonlyArray<Source>
   readonly voids: ReadonlyArray<string>
   /** Of the definitions of the views that its last try has made. Rows that it has fetched elsewhere are part of those. */
   readonly viewDigests: Readonly<Record<string, string | undefined>>
@@ -40,6 +46,7 @@ export const none: Findings = {
   tries: 0,
   views: [],
   sources: [],
+  outputs: [],
   voids: [],
   viewDigests: {},
   runReturned: false,
@@ -71,7 +78,7 @@ export const add = (known: Findings, finding: Finding): Findings => {
     case "RunReturned":
       return { ...known, runReturned: true, sources: finding.sources }
     case "Concluded":
-      return { ...known, sources: finding.sources, voids: finding.voids }
+      return { ...known, sources: finding.sources, outputs: finding.outputs, voids: finding.voids }
     case "CancelUnconfirmed":
       return { ...known, mayStillRun: true }
   }

@@ -6,10 +6,11 @@ import { type Footprint, shared } from "../Spark/Footprint.js"
 import { type Change, type Entry, type Intent, noLedger, type Opened, type WriteLedger } from "../Spark/Ledger.js"
 import { SparkError } from "../Spark/SparkError.js"
 import { type Found, factsOf, judge, makeRoom, stopped } from "./Admission.js"
+import { isBuiltIn } from "./Data/Declared.js"
 import type { Task } from "./ExecutionContext.js"
 import { appliedBy, appliedIn, isApplied, pastOf, type Write } from "./Journal/History.js"
 import type { JournalRecord, WriteRecord } from "./Journal/Journal.js"
-import { cannotRedo, isRedoable, readsTarget, rewritten, stateOf } from "./Journal/Writes.js"
+import { cannotRedo, isRedoable, readsTarget, rewritten, stateOf, what } from "./Journal/Writes.js"
 import type { RunContext } from "./RunContext.js"
 import type { Trail } from "./Trail.js"
 
@@ -150,5 +151,14 @@ export const conclude = (
           `It no longer writes ${write.places[0]?.shown}, which keeps the rows of its earlier try.`,
         )
     }
+    const unrepeated = appliedBy(run.history, node.step.name).filter(
+      (write) =>
+        !isBuiltIn(node.step) && !trail.claimed.has(write.key) && write.impact !== "keeps" && !left.includes(write),
+    )
+    // It may have ended early on finding its own rows.
+    const found = unrepeated.find(({ places }) => shared([...trail.taken], places))
+    if (found) return yield* stopped(rewritten(node.step.name, found))
+    for (const write of unrepeated)
+      yield* Effect.logWarning(`An earlier try made its ${what(write)}, and this one has not. Those rows stay.`)
     return left.map(({ id }) => id)
   })

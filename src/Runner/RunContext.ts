@@ -69,10 +69,11 @@ export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun):
       finish: ({ step, index }, result, findings = Findings.none) =>
         Effect.gen(function* () {
           const { status, rows_written } = result
-          const { sources, voids, changesSession } = findings
+          const { sources, outputs, voids, changesSession } = findings
           const views = step.component?.writes ? viewsOf(step.writes) : findings.views
           const facts = {
             ...(sources.length > 0 ? { sources } : {}),
+            ...(outputs.length > 0 ? { outputs } : {}),
             ...(voids.length > 0 ? { voids } : {}),
             ...(changesSession && { changesSession }),
           }

@@ -60,6 +60,8 @@ export interface ComponentRecord {
   readonly views: ReadonlyArray<string>
   readonly rows_written?: number | undefined
   readonly sources?: ReadonlyArray<Source> | undefined
+  /** What the user's code declares and has written outside Spark, as it left that. */
+  readonly outputs?: ReadonlyArray<Source> | undefined
   /** Whether a component of the user's own has changed the session, as with `USE` or `conf.set`. */
   readonly changesSession?: true
   /** The ids of its earlier version's writes, which this one has not made. */

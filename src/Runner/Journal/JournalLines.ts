@@ -66,7 +66,8 @@ const sealed = (record: JournalRecord): JournalRecord => {
   if (record.type === "outdated") return { ...record, cause: redact(record.cause) }
   if (record.type !== "write" && record.type !== "component") return record
   const sources = record.sources && { sources: record.sources.map(sealedFootprint) }
-  if (record.type === "component") return { ...record, views: record.views.map(redact), ...sources }
+  if (record.type === "component")
+    return { ...record, views: record.views.map(redact), ...sources, outputs: record.outputs?.map(sealedFootprint) }
   const { target, places, witness } = record
   return {
     ...record,

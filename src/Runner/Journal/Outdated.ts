@@ -47,7 +47,7 @@ export const isFinished = (history: History, { step }: Node): boolean =>
 export const hasEffects = (history: History, { step }: Node): boolean =>
   appliedBy(history, step.name).length > 0 ||
   storedOf(step.writes).length > 0 ||
-  (!step.declares && history.components.get(step.name)?.success?.views.length === 0)
+  ((!step.declares || step.type === "sink") && history.components.get(step.name)?.success?.views.length === 0)
 
 export const positions = (graph: Graph): ((name: string) => number | undefined) => {
   const indices = new Map(graph.map(({ step, index }) => [step.name, index]))
@@ -153,7 +153,9 @@ const changedSource = (
     // What was staged as missing from a table may be there by now.
     const isFedBack = pending.some(({ index }) => {
       const { sources = [], targets = [] } = (index > node.index && expected[index]) || {}
-      return targets.some((target) => meet(target, source)) && shared(sources, done.places)
+      return (
+        targets.some((target) => target.impact !== "replaces" && meet(target, source)) && shared(sources, done.places)
+      )
     })
     if (matters && (isReadAgain || isFedBack)) return { text, isReliedOn: true }
   }
@@ -192,7 +194,28 @@ const changedTarget = (
     !readsTarget(each) &&
     each.sources.every((source) => stateOf(applied, each, source, stamps.get(source.id)) !== "changed")
   const text = `${place.shown} ${state === "changed" ? "has" : "may have"} changed since it was written`
-  return matters ? { text, isJudged: appliedBy(history, node.step.name).every(isAsBefore) } : undefined
+  return matters
+    ? { text, isReliedOn: true, isJudged: appliedBy(history, node.step.name).every(isAsBefore) }
+    : undefined
+}
+
+/** The same for a file that the user's code has written outside Spark, such as a download. */
+const changedOutput = (
+  { history, graph, expected, stamps, applied, pending }: Round,
+  node: Node,
+): Cause | undefined => {
+  const { success } = history.components.get(node.step.name) ?? {}
+  const later = graph.slice(node.index + 1)
+  const changed = success?.outputs?.find(
+    (output) =>
+      stateOf(applied, success, output, stamps.get(output.id)) === "changed" &&
+      !later.some((other) => isFinished(history, other) && shared([output], expected[other.index]?.targets ?? [])) &&
+      pending.some(
+        ({ index }) =>
+          index > node.index && expected[index]?.targets.length && shared([output], expected[index].sources),
+      ),
+  )
+  return changed && { text: `${changed.shown} has changed since it was written`, isReliedOn: true }
 }
 
 /** `readAgain` are sources that are taken to reach a write, though none declares that. */
@@ -227,7 +250,7 @@ export const outdatedIn = (situation: Situation, readAgain: ReadonlyArray<Source
           causes.get(node.index) ??
           earlierWrite(round, node, done) ??
           changedSource(round, node, done) ??
-          ("id" in done ? changedTarget(round, node, done) : undefined)
+          ("id" in done ? changedTarget(round, node, done) : changedOutput(round, node))
         if (cause) causes.set(node.index, cause)
       }
   }

@@ -3,7 +3,7 @@ import { Either } from "effect"
 import type { Problem } from "../../Config/Problem.js"
 import { shared } from "../../Spark/Footprint.js"
 import { viewName } from "../../Spark/Names.js"
-import type { Node } from "../Graph/Graph.js"
+import { type Node, parentsOf } from "../Graph/Graph.js"
 import { viewsNeeded } from "../Graph/Selection.js"
 import { isGate, placeOf, viewsOf } from "../Graph/Step.js"
 import { appliedBy, appliedIn, isQuarantine, type Write } from "./History.js"
@@ -84,7 +84,9 @@ const decideWith = (situation: Situation, readAgain: ReadonlyArray<Source>): Dec
     const cause = causes.get(node.index)
     const stop =
       decisions[node.index]?.action === "run"
-        ? (stuck(situation, decisions, node, cause) ?? overtaken(situation, decisions, node))
+        ? (stuck(situation, decisions, node, cause) ??
+          overtaken(situation, decisions, node) ??
+          consumed(situation, node))
         : unselected(situation, node) && leftOut(situation, decisions, node, cause)
     return stop ? { ...stop, message: `Cannot resume: ${stop.message}`, origin: placeOf(node.step, "name") } : []
   })
@@ -156,7 +158,14 @@ const stuck = (
   // A stream takes up from its checkpoint. Of other work outside Spark's writes we cannot tell whether it bears repeating.
   if (threat && (write || (writes.length === 0 && !step.traits.stream)))
     return wouldDestroy(write ?? step.name, threat.source, threat.isKnown, threat.by)
-  return write && cannotRedo(write, cause.text)
+  const stop = write && cannotRedo(write, cause.text)
+  // A new run of the rest alone could mark rows as loaded that are not.
+  return stop && cause.isReliedOn
+    ? {
+        ...stop,
+        hint: "Undo the change and resume: move new files aside until then. Running the rest alone could pass over what is new.",
+      }
+    : stop
 }
 
 /** A component that `--only` leaves out, though what is selected counts on its work, or would take its source away. */
@@ -169,21 +178,34 @@ const leftOut = (
   const { graph, history, expected, owed } = situation
   const { step, index } = node
   const hint = `Select ${step.name} too, or start a new run with --only.`
-  if (cause?.isReliedOn && hasEffects(history, node))
-    return (
-      stuck(situation, decisions, node, cause) ?? {
-        message: `"${step.name}" is not selected, but ${cause.text}.`,
-        hint,
-      }
-    )
+  const isOutdated = cause !== undefined && hasEffects(history, node)
+  const notSelected = (rest: string): Stop => ({ message: `"${step.name}" is not selected, ${rest}.`, hint })
+  if (isOutdated && cause.isReliedOn)
+    return stuck(situation, decisions, node, cause) ?? notSelected(`but ${cause.text}`)
   const { sources = [], targets = [] } = expected?.[index] ?? {}
-  if (!owed?.has(index) || targets.length === 0 || isFinished(history, node)) return undefined
-  for (const later of graph.slice(index + 1).filter((each) => decisions[each.index]?.action === "run")) {
-    const source = shared(sources, expected?.[later.index]?.targets.filter(destroys) ?? [])
+  const isDue = isOutdated || (owed?.has(index) && !isFinished(history, node) && (targets.length > 0 || isGate(step)))
+  for (const later of isDue ? graph.slice(index + 1) : []) {
+    const own = (decisions[later.index]?.action === "run" && expected?.[later.index]) || undefined
+    const source = targets.length > 0 && shared(sources, own?.targets.filter(destroys) ?? [])
+    if (source)
+      return notSelected(
+        `and has yet to write from ${source.shown}. "${later.step.name}" would now replace or remove rows there, so the run stops before it is destroyed`,
+      )
+    if (own?.targets.length && (shared(own.sources, targets) || parentsOf(later, ["depends_on"]).includes(index)))
+      return notSelected(`and has yet to do its work in this run, on which "${later.step.name}" builds`)
+  }
+  return undefined
+}
+
+/** The user's code has moved or advanced a source outside Spark, as it declares. */
+const consumed = ({ graph, expected, history }: Situation, { step, index }: Node): Stop | undefined => {
+  const sources = expected?.[index]?.sources.filter(({ by }) => by === step.name) ?? []
+  for (const later of graph.slice(index)) {
+    const source = shared(sources, history.components.get(later.step.name)?.success?.outputs ?? [])
     if (source)
       return {
-        message: `"${step.name}" is not selected, and has yet to write from ${source.shown}. "${later.step.name}" would now replace or remove rows there, so the run stops before it is destroyed.`,
-        hint,
+        message: `"${step.name}" must run again, but what it read has since been changed by "${later.step.name}", which writes ${source.shown}.`,
+        hint: "Put the data back as it was, and start a new run.",
       }
   }
   return undefined

@@ -351,6 +351,56 @@ it.each([
   expect(await run(steps, RESUME)).toMatchObject(outcome)
 })
 
+describe("the user's code, when it runs again", () => {
+  it("does not pass by ending early on its own rows", async () => {
+    const { root, run, db } = await world(({ db }) => [table(`${db}.t`)])
+    const load = own(
+      "load",
+      function* (spark, tries) {
+        if ((yield* spark.table(`${db}.t`).count()) > 2) return
+        yield* spark.sql(`INSERT INTO ${db}.t VALUES (3)`)
+        if (tries === 1) yield* Effect.fail("planned")
+        yield* put(spark, 3, "overwrite", `${root}/summary`)
+      },
+      RETRY,
+    )
+    expect(await run([load])).toMatchObject(stop("what it read has since been changed"))
+  })
+
+  it("is warned of a write that only its earlier try made", async () => {
+    const { root, run } = await world()
+    const load = own(
+      "load",
+      function* (spark, tries) {
+        yield* put(spark, 1, "append", `${root}/try_${tries}`)
+        if (tries === 1) yield* Effect.fail("planned")
+      },
+      RETRY,
+    )
+    expect(await run([load])).toMatchObject({ ...OK, log: expect.stringMatching(/try_1, and this one has not/) })
+  })
+
+  it("makes no view of a source that it has consumed", async () => {
+    const { root, run } = await world()
+    const cursor = { path: `${root}/cursor` }
+    const fetch = own(
+      "fetch",
+      function* (spark) {
+        yield* spark.range(fs.existsSync(cursor.path) ? 0 : 2).createOrReplaceTempView("v")
+        fs.writeFileSync(cursor.path, "2")
+      },
+      { reads: [cursor], writes: [cursor, { view: "v" }] },
+    )
+    const steps = [
+      fetch,
+      flaky("between", after("fetch")),
+      sink("load", "v", `${root}/out`, "append", after("between")),
+    ]
+    await run(steps)
+    expect(await run(steps, RESUME)).toMatchObject(stop("what it read has since been changed"))
+  })
+})
+
 describe("tasks that share a key", () => {
   const tasks = async () => {
     const site = await world(({ db, root }) => [
@@ -385,6 +435,36 @@ describe("tasks that share a key", () => {
     await send(`INSERT INTO ${db}.history VALUES (1)`)
     expect(await task(steps, "load")).toMatchObject(stop('"stage" is not selected'))
     expect([await task(steps, "stage", "load"), await ids(`${db}.history`)]).toMatchObject([OK, [[0, 1]]])
+  })
+
+  it("do not publish what has failed its audit", async () => {
+    const { db, root, task } = await tasks()
+    const steps = [
+      view("audit", `TABLE ${db}.inbox`, { checks: [{ type: "row_count", min: 5 }] }),
+      view("v", `TABLE ${db}.inbox`),
+      sink("publish", "v", `${root}/out`, "overwrite", after("audit")),
+    ]
+    await task(steps, "audit")
+    expect(await task(steps, "publish")).toMatchObject(stop('"audit" is not selected'))
+  })
+
+  it("do not load a download that another run has replaced", async () => {
+    const { db, root, task } = await tasks()
+    const download = (id) => fs.writeFileSync(`${root}/land.json`, `{"id":${id}}`)
+    const steps = [
+      own(
+        "download",
+        function* () {
+          yield* Effect.sync(() => download(1))
+        },
+        { writes: [{ path: `${root}/land.json` }] },
+      ),
+      view("v", `SELECT * FROM json.\`${root}/land.json\``),
+      sink("load", "v", `${root}/${db}`),
+    ]
+    await task(steps, "download")
+    download(22)
+    expect(await task(steps, "load")).toMatchObject(stop("has changed since it was written"))
   })
 
   it("do not clear a source whose copy has failed", async () => {

@@ -95,6 +95,7 @@ export const REASONS = {
           isUndeclared(step) && destroys(step) && steps.some((other) => other.id < step.id && !before.finished(other)),
       ),
   },
+  unselected: { text: "is not selected", applies: ({ change }) => change.only !== undefined },
   gone: {
     text: "is no longer in the pipeline",
     applies: ({ applied, change }) => applied.some(({ id }) => id === change.gone),
