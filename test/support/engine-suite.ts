@@ -57,6 +57,11 @@ export const engineSuite = (settings, options) => {
     }
   })
 
+  test("finds names with an equals sign by a pattern", function* (spark) {
+    const root = folder({ "d=1/a.csv": "1\n", "late/a.csv": "2\n", "late/day=3.csv": "3\n" })
+    expect(yield* spark.read.schema("n int").csv(`${root}/*/*.csv`, { header: false }).count()).toBe(3)
+  })
+
   for (const kind of ["path", "table"]) {
     test(`keeps the data of a ${kind} through a failed write, and takes every mode`, function* (spark) {
       const target = kind === "path" ? `${folder()}/out` : unique("t")

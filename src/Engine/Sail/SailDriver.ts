@@ -14,6 +14,7 @@ import { amend, refused, SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import type { Catalog } from "./Catalog.js"
 import { gapIn, NO_STREAMING } from "./Gaps.js"
+import { withGlobsExpanded } from "./Globs.js"
 
 /** Sail's errors have no class. */
 const classified = (error: SparkError): SparkError => {
@@ -91,24 +92,23 @@ const writeInOrder = (driver: Driver, request: WriteRequest, folder: string) =>
   })
 
 export const adapt = (driver: Driver): Driver => {
-  const guarded = <A>(relation: Plan, call: Effect.Effect<A, SparkError>) =>
-    Effect.zipRight(checkReads(driver, relation), Effect.mapError(call, classified))
+  const prepared = (relation: Plan) =>
+    Effect.map(checkReads(driver, relation), () => (driver.info.sharesFiles ? withGlobsExpanded(relation) : relation))
+  const guarded = <A>(relation: Plan, call: (relation: Plan) => Effect.Effect<A, SparkError>) =>
+    Effect.flatMap(prepared(relation), (plan) => Effect.mapError(call(plan), classified))
   return {
     ...driver,
     sql: (text, params) => Effect.mapError(driver.sql(text, params), classified),
     rows: (relation) =>
-      Stream.unwrap(Effect.as(checkReads(driver, relation), Stream.mapError(driver.rows(relation), classified))),
-    schema: (relation) => guarded(relation, driver.schema(relation)),
-    inputFiles: (relation) => guarded(relation, driver.inputFiles(relation)),
+      Stream.unwrap(Effect.map(prepared(relation), (plan) => Stream.mapError(driver.rows(plan), classified))),
+    schema: (relation) => guarded(relation, driver.schema),
+    inputFiles: (relation) => guarded(relation, driver.inputFiles),
     // Unlike Spark, Sail minds the case of a view's name.
     createView: (relation, name, replace) =>
-      guarded(
-        relation,
-        Effect.forEach(
-          new Set([name, name.toLowerCase()]),
-          (spelling) => driver.createView(relation, spelling, replace),
-          { discard: true },
-        ),
+      guarded(relation, (plan) =>
+        Effect.forEach(new Set([name, name.toLowerCase()]), (spelling) => driver.createView(plan, spelling, replace), {
+          discard: true,
+        }),
       ),
     startStream: () => refused(NO_STREAMING),
     write: (request) =>
@@ -117,8 +117,10 @@ export const adapt = (driver: Driver): Driver => {
         if (gap) return yield* refused(gap)
         const folder = ownFolder(driver, request)
         const options = request.format === "csv" ? Options.merge({ header: "false" }, request.options) : request.options
-        const write = { ...request, options }
-        return yield* guarded(request.relation, folder ? writeInOrder(driver, write, folder) : driver.write(write))
+        return yield* guarded(request.relation, (relation) => {
+          const write = { ...request, relation, options }
+          return folder ? writeInOrder(driver, write, folder) : driver.write(write)
+        })
       }),
   }
 }
