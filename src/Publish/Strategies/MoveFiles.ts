@@ -1,6 +1,7 @@
 /** Publishes to a path on this machine: Spark fills a hidden folder beside it, and renames put that in place. */
 import { Effect } from "effect"
 import * as CsvFiles from "../CsvFiles.js"
+import { noteColumns } from "../EmptyFolder.js"
 import * as LocalPath from "../LocalPath.js"
 import { writeAside } from "../Staging.js"
 import type { PathTarget } from "../Target.js"
@@ -13,7 +14,10 @@ export const publish: Strategy<PathTarget> = ({ driver, request, target: { addre
     entry: request.entry,
     fill: (staged) =>
       Effect.tap(writeAside(driver, { ...request, mode: "error", target: { path: staged } }), () =>
-        request.singleFile || request.forSpreadsheet ? CsvFiles.finish(staged, request) : Effect.void,
+        Effect.zipRight(
+          request.singleFile || request.forSpreadsheet ? CsvFiles.finish(staged, request) : Effect.void,
+          noteColumns(driver, request, staged, address.path),
+        ),
       ),
     afterwards: LocalPath.refreshCaches(driver, address.path),
   })
