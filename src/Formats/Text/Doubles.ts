@@ -1,0 +1,57 @@
+/** Whether a double holds a number as it was written. */
+import { type Column, expr } from "../../Spark/Column.js"
+
+/** A double holds any number with so many digits. */
+export const SAFE_DIGITS = 15
+/** The most that a decimal holds. */
+export const MOST_DIGITS = 38
+
+const digitsOf = (text: string): string => text.replace(/[eE].*|[-+.]/g, "").replace(/^0+|(?<!0)0+$/g, "")
+
+/** `text` has a point as its decimal sign, and no groups. */
+export const fitsDouble = (text: string): boolean => {
+  const value = Number(text)
+  if (String(value) === text) return true
+  const digits = digitsOf(text)
+  if (!Number.isFinite(value)) return false
+  if (digitsOf(String(value)) === digits) return true
+  // C, Java and NumPy print a double with more digits than it needs. No amount of money looks like that.
+  const isPrinted = digits.length >= 17 && digits.length <= 100 && /[eE]|\.\d{9}/.test(text)
+  return isPrinted && digitsOf(value.toPrecision(digits.length)) === digits
+}
+
+const LONG_FRACTION = `(?<![0-9.])(?=[0-9.]{${SAFE_DIGITS + 2}})[0-9]*[.][0-9]+(?:[eE][+-]?[0-9]+)?`
+const longFractions = new RegExp(LONG_FRACTION, "g")
+
+/** Of all the long fractions anywhere in a text. */
+export const allFitDouble = (text: string): boolean => text.match(longFractions)?.every(fitsDouble) ?? true
+
+const digitsInSql = (text: string) => `trim(BOTH '0' FROM regexp_replace(${text}, '[eE].*|[.]', ''))`
+
+/** The same on the engine, of the column `value`. It may deny what `fitsDouble` allows, and never the reverse. */
+export const allFitDoubleOnEngine: Column = expr(
+  `forall(regexp_extract_all(value, '${LONG_FRACTION}', 0), n -> ${digitsInSql("n")} = ${digitsInSql("string(double(n))")})`,
+)
+
+/** The digits before and after the decimal sign that it takes to hold a number. */
+export interface Extent {
+  readonly whole: number
+  readonly scale: number
+  /** `scale` without the zeros at the end. */
+  readonly places: number
+}
+
+/** Of a number with a point as its decimal sign, and no groups. */
+export const extentOf = (text: string): Extent => {
+  const [, whole = "", fraction = "", exponent = "0"] = /^[-+]?0*(\d*)\.?(\d*)(?:[eE](.+))?$/.exec(text) ?? []
+  const shift = Number(exponent)
+  return {
+    whole: Math.max(0, whole.length + shift),
+    scale: Math.max(0, fraction.length - shift),
+    places: Math.max(0, fraction.replace(/(?<!0)0+$/, "").length - shift),
+  }
+}
+
+/** Its precision is one of two, so that the type does not change with each day's largest value. */
+export const decimalFor = ({ whole, scale }: Omit<Extent, "places">): string | undefined =>
+  whole + scale > MOST_DIGITS ? undefined : `decimal(${whole + scale > 18 ? MOST_DIGITS : 18},${scale})`
