@@ -20,11 +20,18 @@ export const csvFields = {
   escape: Schema.optional(Character),
   /** Lines above the header. */
   skip_rows: Schema.optional(wholeFrom(0)),
+  /** Rows at the end of each file. */
+  skip_footer: Schema.optional(wholeFrom(0)),
+  repeated_header: Schema.optional(Schema.Literal("skip", "keep")),
   multi_line: Schema.optional(Schema.Boolean),
-  null_value: Schema.optional(Schema.String),
+  null_value: Schema.optional(Schema.Union(Schema.String, Schema.Array(Schema.String))),
+  decimals: Schema.optional(Schema.Literal("double", "exact")),
   decimal_separator: Schema.optional(Schema.Literal(".", ",")),
   date_format: Schema.optional(Name),
   timestamp_format: Schema.optional(Name),
 }
 
 export type CsvOptions = Schema.Struct.Type<typeof csvFields>
+
+export const nullValuesOf = ({ null_value = [] }: Pick<CsvOptions, "null_value">): ReadonlyArray<string> =>
+  [null_value].flat()
