@@ -2,14 +2,15 @@
 import * as path from "node:path"
 import { Effect } from "effect"
 import { entriesOf } from "../Disk/Folders.js"
-import type { StructType } from "../Schema/DataType.js"
+import type { StructField, StructType } from "../Schema/DataType.js"
 import type { DataFrame } from "../Spark/DataFrame.js"
+import type { DataFrameReader } from "../Spark/DataFrameReader.js"
 import * as Options from "../Spark/Options.js"
 import { isPartitionFolder, isPlainInteger, partitionOf, spellingsIn } from "../Spark/Partitions.js"
-import { localPath } from "../Spark/Paths.js"
+import { escapeGlob, isPattern, localPath } from "../Spark/Paths.js"
 import type { Session } from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
-import { nameOfUri } from "./FileSample.js"
+import { filesAt, type Listing } from "./Listing.js"
 
 /** All that Java reads as a number. */
 const NUMBER = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?[df]?\s*$/i
@@ -22,7 +23,7 @@ const isPlainDouble = (text: string): boolean => {
 }
 
 /** Those of a file's folders that are below `base`. */
-export const partitionColumns = (file: string, base: string): Array<string> =>
+const partitionColumns = (file: string, base: string): Array<string> =>
   file.endsWith(`/${path.basename(base)}`)
     ? []
     : partitionOf(path.dirname(file))
@@ -50,8 +51,7 @@ export const partitionedFiles = (
   const mayHaveAny =
     !local || entriesOf(local).some(isPartitionFolder) || Options.get(options, "basePath") !== undefined
   if (!mayHaveAny || spark.driver.isSimulated?.(location)) return Effect.succeed([])
-  const { relation } = spark.read.options(options).format("text").load(location)
-  return Effect.map(spark.driver.inputFiles(relation), (files) => files.map(nameOfUri))
+  return filesAt(spark, location, options)
 }
 
 /** `read` with these columns as text, unless the user's schema gives them a type. */
@@ -70,3 +70,44 @@ export const keepingSpelling = (
     )
     return read({ ...found, fields })
   })
+
+/** The partition columns of all the files, so that each part of them that is read by itself gets the same. */
+export const partitionFields = (spark: Session, listing: Listing): Effect.Effect<Array<StructField>, SparkError> =>
+  Effect.gen(function* () {
+    const { given, location, options, files } = listing
+    const base = Options.get(options, "basePath") ?? location
+    const names = partitionColumns(files[0] ?? "", base)
+    if (!files.some((file) => isPartitionFolder(path.basename(path.dirname(file))))) return []
+    // Given a schema, Sail leaves out the partition columns that it lacks.
+    if (spark.driver.info.engine === "sail")
+      return isPattern(given) ? [] : names.map((name) => ({ name, type: "string", nullable: true, metadata: {} }))
+    const text = textPartitions(files, base)
+    const { fields } = yield* spark.read.options(options).schema("__sparkwright string").csv(location).schema
+    return fields
+      .slice(1)
+      .map((field) =>
+        field.type === "void" || text.includes(field.name.toLowerCase()) ? { ...field, type: "string" } : field,
+      )
+  })
+
+/** Some of the files of a listing. Where it is all of them, Spark need not look each one up. */
+export const loadSome = (
+  reader: DataFrameReader,
+  listing: Listing,
+  files: ReadonlyArray<string>,
+  partitions: ReadonlyArray<StructField>,
+): DataFrame => {
+  if (files.length === listing.files.length) return reader.options(listing.options).load(listing.location)
+  const folders = path.dirname(files[0] ?? "").split("/")
+  const basePath = folders.slice(0, folders.length - partitions.length).join("/")
+  return reader
+    .options(listing.options)
+    .options(partitions.length > 0 ? { basePath } : {})
+    .load(...files.map(escapeGlob))
+}
+
+/** As a balanced tree, which is never deep. The frames have the same columns. */
+export const unionOf = (frames: ReadonlyArray<DataFrame>): DataFrame =>
+  frames.length === 1
+    ? (frames[0] as DataFrame)
+    : unionOf(frames.slice(0, frames.length >> 1)).union(unionOf(frames.slice(frames.length >> 1)))

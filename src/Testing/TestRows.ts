@@ -3,7 +3,8 @@ import { Effect, Schema } from "effect"
 import { child, isScalar, toPlain, type Value } from "../Config/Hocon/Value.js"
 import { csvFields } from "../Formats/Csv/Options.js"
 import { readCsv } from "../Formats/Csv/Read.js"
-import { ISO, readingOf, shapeOf } from "../Formats/Csv/ValueFormats.js"
+import { dateShapeOf, ISO } from "../Formats/Csv/Values/Dates.js"
+import { typeOfCells } from "../Formats/Csv/Values/Verdict.js"
 import { quote, type SparkType, type StructType, showNullable } from "../Schema/DataType.js"
 import { col, fn } from "../Spark/Column.js"
 import type { DataFrame } from "../Spark/DataFrame.js"
@@ -13,21 +14,13 @@ import { refused, type SparkError } from "../Spark/SparkError.js"
 import type { Rows } from "./TestFile.js"
 
 const CSV = Schema.decodeSync(Schema.Struct(csvFields))({})
-const PLAIN = {
-  sign: "point",
-  signIsGiven: true,
-  europeanFile: false,
-  dateFormat: undefined,
-  timestampFormat: undefined,
-} as const
 
 /** As ReadCsv would type the column, except that a quoted number is text. */
 const inferred = (values: ReadonlyArray<Value>): string => {
-  const shapes = values.map((value) => {
-    const shape = isScalar(value) ? shapeOf(value.text) : undefined
-    return value.kind !== "string" || (shape?.family === "date" && shape.formats[0] === ISO) ? shape : undefined
-  })
-  return shapes.every((shape) => shape !== undefined) ? readingOf(shapes, PLAIN).type : "string"
+  const cells = values.flatMap((value) =>
+    isScalar(value) && (value.kind !== "string" || dateShapeOf(value.text)?.formats[0] === ISO) ? value.text : [],
+  )
+  return cells.length === values.length ? typeOfCells(cells) : "string"
 }
 
 const inlineFrame = (

@@ -141,8 +141,8 @@ it("takes a schema and each detected setting from the user", () =>
       ["2025-01-02", "123456789012345678.05"],
       [null, null],
     ])
-    const wrong = yield* readText(spark, "n\nmany\n", { schema: "n INT" })
-    expect((yield* Effect.flip(wrong.frame.collect())).message).toContain('"n" is declared integer, but holds "many"')
+    const wrong = yield* Effect.flip(readText(spark, "n\nmany\n", { schema: "n INT" }))
+    expect(wrong.message).toMatch(/"n" is declared integer, but line 2 of .* holds "many"/)
     expect((yield* readText(spark, "1,2\n", { header: false, infer_schema: false })).types).toBe(
       "_c0 string, _c1 string",
     )

@@ -1,156 +1,134 @@
-/** Works out from the head of a CSV file how it is written, and where its table starts. */
-import { isAscii } from "node:buffer"
-import { refused } from "../../Spark/SparkError.js"
-import { decodeText, doubtEncoding, encodingOf, type FileSample } from "../FileSample.js"
+/** Proposes from the first lines of a CSV file how it is written, and where its table starts. Pure. */
+import { at, shown } from "../Text/Place.js"
+import { isSameHeader, type Start, startOf } from "./Header.js"
 import type { CsvOptions } from "./Options.js"
-import { type CsvRecord, isFilled, parseRecords, type Syntax, widthOf } from "./Records.js"
-import { shapeOf } from "./ValueFormats.js"
+import { type CsvRecord, filledIn, recordsOf, type Syntax } from "./Records.js"
 
-export interface Layout extends Syntax {
-  readonly encoding: string
-  readonly lineEnding: string
-  /** Whether a record can span lines, which keeps Spark from splitting the file. */
-  readonly multiLine: boolean
-  /** Whether `""` is a null, as in a file that quotes every field. */
-  readonly quotesAll: boolean
-  /** The text of each record above the header. */
-  readonly above: ReadonlyArray<string>
+/** The first lines of a file. Their number does not depend on the size of a sample. */
+export interface Head {
+  readonly file: string
+  readonly text: string
+  readonly isAll: boolean
 }
 
-export interface CsvSample {
-  readonly file: string
-  readonly whole: boolean
-  /** A sample of plain ASCII says nothing of the encoding. */
-  readonly ascii: boolean
-  readonly layout: Layout
+export interface Layout {
+  readonly syntax: Syntax
+  /** The line on which the header stands, or else the first row. */
+  readonly firstLine: number
+  /** All before that line, but for empty lines. */
+  readonly above: ReadonlyArray<CsvRecord>
   readonly header: CsvRecord | undefined
+  /** The first rows. */
   readonly body: ReadonlyArray<CsvRecord>
+  /** Another delimiter that fits the head as well. */
+  readonly rival: string | undefined
+  readonly isStartAGuess: boolean
 }
 
 const DELIMITERS = [",", ";", "\t", "|"]
-const TRIAL_RECORDS = 60
 
-const filled = (record: CsvRecord): number => record.cells.filter(isFilled).length
-const looksLikeNames = (record: CsvRecord): boolean =>
-  record.cells.filter((cell) => isFilled(cell) && !shapeOf(cell.text.trim())).length > widthOf(record) / 2
-
-/** The index of the header. A title is a line with one cell, or part of a narrower block that a blank line ends. */
-const headerIndex = (records: ReadonlyArray<CsvRecord>, delimiter: string): number => {
-  const first = records.findIndex((record) => filled(record) > 0)
-  const rows = records.slice(0, TRIAL_RECORDS)
-  const isTitle = (record: CsvRecord) => widthOf(record) <= 1
-  for (let index = first + 1; index < Math.min(rows.length, 30); index++) {
-    const [header, above, below] = [
-      rows[index] as CsvRecord,
-      rows.slice(0, index),
-      rows.slice(index + 1).filter((record) => filled(record) > 0),
-    ]
-    if (filled(header) < 2 || !looksLikeNames(header) || above.some((record) => widthOf(record) >= widthOf(header)))
-      continue
-    const fits =
-      below.filter((record) => record.cells.length >= widthOf(header) && widthOf(record) <= header.cells.length)
-        .length >
-      below.length / 2
-    const parted = filled(above.at(-1) as CsvRecord) === 0
-    // One column of text with semicolons in it looks the same as a title over a table, unless that has numbers or dates.
-    const evident =
-      delimiter === "," ||
-      parted ||
-      above.some((record) => record.cells.length > 1) ||
-      below.some((record) => record.cells.some((cell) => shapeOf(cell.text.trim())))
-    if (fits && evident && (parted || above.every(isTitle))) return index
-  }
-  return Math.max(first, 0)
+/** The offset after so many lines, or -1 if there are fewer. */
+export const afterLines = (text: string, count: number): number => {
+  const ends = /\r\n?|\n/g
+  for (let line = 0; line < count; line++) if (!ends.test(text)) return -1
+  return ends.lastIndex
 }
 
-/** How well a delimiter splits the header and the rows alike. */
-const score = (records: ReadonlyArray<CsvRecord>, start: number): number => {
-  const [header, ...rest] = records.slice(start)
-  const rows = rest.filter((record) => filled(record) > 0)
-  if (!header || header.cells.length < 2) return 0
-  const agreeing = rows.filter((record) => record.cells.length === header.cells.length && !record.fault).length
-  return (header.fault ? 0.1 : 1) * ((agreeing + 1) / (rows.length + 1)) + Math.min(header.cells.length, 99) / 1000
+const announcedIn = (text: string): string | undefined => /^"?sep=(.)"?[^\S\r\n]*(?:[\r\n]|$)/i.exec(text)?.[1]
+
+/** What is skipped need not be CSV. A line with a broken quote is taken by itself. */
+const skippedIn = (text: string, syntax: Syntax): Array<CsvRecord> => {
+  const records = recordsOf(text, syntax, true)
+  return records.some(({ fault }) => fault)
+    ? text.split(/\r\n?|\n/).flatMap((line, index) => recordsOf(line, syntax, true, index + 1))
+    : records
 }
 
-/** Throws a `SparkError`. */
-export const csvSampleOf = (sample: FileSample, options: CsvOptions): CsvSample => {
-  const { file, whole } = sample
-  const encoding = options.encoding ?? encodingOf(sample)
-  if (/^(504b0304|5041523115|1f8b|d0cf11e0)/.test(sample.bytes.toString("hex", 0, 5))) {
-    throw refused(
-      `${file} is not CSV text, but a workbook, an archive or Parquet. Export it as CSV; a gzip file's name must end in .gz.`,
-    )
+/** `known` is the header of another file, which this one is likely to have too. */
+export const layoutWith = (head: Head, syntax: Syntax, options: CsvOptions, known?: CsvRecord): Layout => {
+  const skipped = options.skip_rows ?? (announcedIn(head.text) ? 1 : 0)
+  const end = afterLines(head.text, skipped)
+  const from = end < 0 ? head.text.length : end
+  const records = recordsOf(head.text.slice(from), syntax, head.isAll, skipped + 1)
+  const isFree = options.header && options.skip_rows === undefined
+  const found = isFree && known ? records.findIndex((record) => isSameHeader(record, known)) : -1
+  const first = records.findIndex((record) => filledIn(record) > 0 || (!options.header && record.quoted.includes(true)))
+  const own: Start = isFree && first >= 0 ? startOf(records, syntax.delimiter) : { index: first, isGuess: false }
+  const isTitled = found > own.index && records.slice(0, found).every((record) => filledIn(record) <= 1)
+  const { index, isGuess } =
+    first < 0 ? { index: records.length, isGuess: false } : isTitled ? { index: found, isGuess: false } : own
+  const last = records.at(-1)
+  return {
+    syntax,
+    firstLine: records[index]?.line ?? (last ? last.line + last.breaks + 1 : skipped + 1),
+    above: [...skippedIn(head.text.slice(0, from), syntax), ...records.slice(0, index)].filter(({ raw }) => raw !== ""),
+    header: options.header ? records[index] : undefined,
+    body: records.slice(options.header ? index + 1 : index),
+    rival: undefined,
+    isStartAGuess: isGuess,
   }
-  const doubt = options.encoding === undefined && doubtEncoding(sample)
-  if (doubt) throw doubt
-  let text: string
-  try {
-    text = decodeText(sample.bytes, encoding)
-  } catch {
-    throw refused(`"${encoding}" is not a known encoding. Set encoding to one such as UTF-8, UTF-16 or windows-1252.`)
-  }
-  const announced = /^"?sep=(.)"?[^\S\r\n]*\r?$/im.exec(text.slice(0, text.search(/[\r\n]|$/)))?.[1]
-  const { quote } = options
-  const startOf = (records: ReadonlyArray<CsvRecord>, delimiter: string) => {
-    const skipped = options.skip_rows ?? (announced ? 1 : 0)
-    const from = records.findIndex((record) => record.line > skipped)
-    if (from < 0) return records.length
-    const rest = records.slice(from)
-    return (
-      from +
-      (options.header && options.skip_rows === undefined
-        ? headerIndex(rest, delimiter)
-        : Math.max(
-            0,
-            rest.findIndex((record) => filled(record) > 0),
-          ))
-    )
-  }
-  const trials = [options.delimiter ?? announced ?? DELIMITERS].flat().map((delimiter) => {
-    const records = parseRecords(
-      text,
-      { delimiter, quote, escape: options.escape ?? quote },
-      TRIAL_RECORDS + (options.skip_rows ?? 0),
-    )
-    return { delimiter, score: score(records, startOf(records, delimiter)) }
-  })
-  const { delimiter } = trials.reduce((best, trial) => (trial.score > best.score ? trial : best))
+}
 
-  // The last record of a sample is cut off somewhere.
-  const parse = (escaper: string) =>
-    parseRecords(text, { delimiter, quote, escape: escaper }).slice(0, whole ? undefined : -1)
-  let [escaper, records] = [options.escape ?? quote, parse(options.escape ?? quote)]
+const tableOf = ({ header, body }: Layout): Array<CsvRecord> =>
+  [...(header ? [header] : []), ...body].filter((record) => filledIn(record) > 0)
+
+/** How well the syntax splits the header and the rows alike, from 0 to 1. */
+const fitOf = (layout: Layout): number => {
+  const [first, ...rows] = tableOf(layout)
+  if (!first || first.cells.length < 2) return 0
+  const agreeing = rows.filter(({ cells, fault }) => cells.length === first.cells.length && !fault).length
+  // A few lines that happen to agree do not outweigh the many that would be titles.
+  const lost = layout.above.filter((record) => filledIn(record) > 0).length / 20
+  return (first.fault ? 0.1 : 1) * ((agreeing + 1) / (rows.length + 1 + lost))
+}
+
+/** The syntaxes that a text gives reason to try besides this one. */
+export const variantsOf = (text: string, syntax: Syntax, options: CsvOptions): Array<Syntax> => {
+  const { delimiter, quote, escape: escaper, isPadded } = syntax
   // Spark itself writes \" by default.
-  if (
-    options.escape === undefined &&
-    records.some((record) => record.fault) &&
-    text.includes(`\\${quote}`) &&
-    !parse("\\").some((record) => record.fault)
-  ) {
-    ;[escaper, records] = ["\\", parse("\\")]
-  }
-  if (records.length === 0 && !whole)
-    throw refused(
-      `The first record of ${file} does not end within ${sample.bytes.length} bytes. Check for a quote that is never closed.`,
-    )
-  const start = startOf(records, delimiter)
-  const header = options.header ? records[start] : undefined
-  const body = records.slice(options.header ? start + 1 : start)
-  const table = records.slice(start).filter((record) => record.raw !== "")
-  const spansLines =
-    records.some((record) => /[\r\n]/.test(record.raw)) ||
-    (table[0]?.cells.length === 1 && table.some((record) => record.raw.trim() === ""))
-  const layout: Layout = {
-    encoding,
-    delimiter,
-    quote,
-    escape: escaper,
-    lineEnding: records.find((record) => record.ending === "\r\n")?.ending ?? (records[0]?.ending || "\n"),
-    multiLine: /^utf-?(16|32)/i.test(encoding) || (options.multi_line ?? spansLines),
-    quotesAll:
-      table.every((record) => record.cells.every((cell) => cell.quoted)) &&
-      table.some((record) => record.cells.some((cell) => /^[\w ]+$/.test(cell.text))),
-    above: records.slice(0, start).map((record) => record.raw),
-  }
-  return { file, whole, ascii: isAscii(sample.bytes), layout, header, body }
+  const escapes =
+    options.escape === undefined && text.includes(`\\${quote}`)
+      ? [escaper, escaper === quote ? "\\" : quote]
+      : [escaper]
+  const mayBePadded = !delimiter.includes(" ") && text.includes(` ${quote}`) && text.includes(`${delimiter} `)
+  const paddings = mayBePadded || isPadded ? [isPadded, !isPadded] : [false]
+  return paddings.flatMap((each) => escapes.map((sign) => ({ ...syntax, escape: sign, isPadded: each }))).slice(1)
+}
+
+export const propose = (head: Head, options: CsvOptions, known?: CsvRecord): Layout => {
+  const stated = options.delimiter ?? announcedIn(head.text)
+  const candidates =
+    stated === undefined ? DELIMITERS.filter((each) => each === "," || head.text.includes(each)) : [stated]
+  const trials = candidates
+    .map((delimiter) => {
+      const plain = { delimiter, quote: options.quote, escape: options.escape ?? options.quote, isPadded: false }
+      return [plain, ...variantsOf(head.text, plain, options)]
+        .map((syntax) => layoutWith(head, syntax, options, known))
+        .map((layout) => ({ layout, fit: fitOf(layout), width: tableOf(layout)[0]?.cells.length ?? 0 }))
+        .reduce((best, trial) => (trial.fit > best.fit ? trial : best))
+    })
+    .map((trial) => {
+      const { syntax, body } = trial.layout
+      const isDecimal = syntax.delimiter === "," && body.every(({ raw }) => !/\D,|,\D|^,|,$/.test(raw))
+      return { ...trial, score: trial.fit && trial.fit + (isDecimal ? 0 : Math.min(trial.width, 99)) / 1000 }
+    })
+    .sort((a, b) => b.score - a.score)
+  const [best, second] = trials as [(typeof trials)[0], ...typeof trials]
+  const isRival = second !== undefined && second.fit === 1 && second.layout.firstLine === best.layout.firstLine
+  return { ...best.layout, rival: isRival ? second.layout.syntax.delimiter : undefined }
+}
+
+export const doubtsOfLayout = (file: string, layout: Layout): Array<string> => {
+  const { syntax, rival, firstLine, above } = layout
+  const [first] = tableOf(layout)
+  const title = above.find((record) => filledIn(record) > 0)
+  const [own, other] = [syntax.delimiter, rival].map((each) => JSON.stringify(each))
+  return [
+    first && rival !== undefined
+      ? `Both ${own} and ${other} split the rows evenly, and ${own} is taken: ${at({ file, line: first.line })} holds ${shown(first.raw)}. Set delimiter to one of them.`
+      : [],
+    title && layout.isStartAGuess
+      ? `The lines above ${at({ file, line: firstLine })} are taken for titles, and skipped. They start with ${shown(title.raw)}. Set skip_rows to ${firstLine - 1}, or to 0 if they are part of the table.`
+      : [],
+  ].flat()
 }
