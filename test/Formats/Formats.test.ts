@@ -41,7 +41,7 @@ it("JSON is read as lines or as one array, in any encoding", () =>
     }
   }))
 
-it("text in a doubtful encoding, and JSON without records, are refused with the option that settles them", () =>
+it("text in mixed encodings, and JSON without records, are refused with the option that settles them", () =>
   onSpark(function* (spark) {
     const stray = (before, after) => Buffer.concat([Buffer.from(before), Buffer.from([0xe9]), Buffer.from(after)])
     const root = folder({
@@ -54,7 +54,6 @@ it("text in a doubtful encoding, and JSON without records, are refused with the 
       Effect.map(Effect.flip(read(spark, { path: `${root}/${name}` })), ({ message }) => message)
     expect(yield* refusal("stray.csv")).toMatch(/line 3 holds a byte.*set encoding/)
     expect(yield* refusal("stray.json")).toMatch(/line 2 holds a byte.*set encoding/)
-    expect(yield* refusal("russian.csv")).toContain("Set encoding")
     expect(yield* refusal("empty.json")).toContain("Give a schema")
     expect(yield* read(spark, { path: `${root}/russian.csv`, options: { encoding: "windows-1251" } })).toEqual([
       { id: 1, name: "Привет" },
@@ -69,7 +68,7 @@ it("a corrupt record is an error unless the user opts out", () =>
       "torn.json",
     )
     expect(yield* read(spark, { path: `${root}/torn.json`, options: { mode: "DROPMALFORMED" } })).toEqual([{ id: 1n }])
-    expect((yield* Effect.flip(read(spark, { path: `${root}/many.json` }))).message).toContain("several JSON values")
+    expect(yield* read(spark, { path: `${root}/many.json` })).toEqual([{ id: 1n }, { id: 2n }])
   }))
 
 it.each([

@@ -46,7 +46,11 @@ export const dataSourceRule = (source: DataSource): Schema.FilterOutput => {
 
 /** A file's ending stands in for a format that is left out. */
 export const formatOf = ({ format, path }: DataSource): string | undefined =>
-  format ?? /\.(csv|json|parquet|orc|avro)l?(\.gz)?$/i.exec(path ?? "")?.[1]?.toLowerCase()
+  format ??
+  /\.(?:nd(?=json))?([ct]sv|json|parquet|orc|avro)l?(\.gz)?$/i
+    .exec(path ?? "")?.[1]
+    ?.toLowerCase()
+    .replace("tsv", "csv")
 
 export const optionsOf = (source: DataSource): Readonly<Record<string, string>> =>
   source.format === "jdbc" && source.table !== undefined ? { ...source.options, dbtable: source.table } : source.options

@@ -1,10 +1,11 @@
 /** Reads any of Spark's formats into a view. */
+import { resolve } from "node:path"
 import { Effect, Either, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
 import { type CsvOptions, csvFields } from "../../Formats/Csv/Options.js"
 import { readCsv } from "../../Formats/Csv/Read.js"
-import { literalIfExists } from "../../Formats/FileSample.js"
 import { readJson } from "../../Formats/Json/Read.js"
+import { isEmptyHere, literalIfExists, noRows, optionsToOpen, refuseTableFolder } from "../../Formats/Listing.js"
 import { keepingSpelling, partitionedFiles, textPartitions } from "../../Formats/PartitionColumns.js"
 import { readPostgres } from "../../Formats/Postgres.js"
 import { Columns } from "../../Formats/ReaderSchema.js"
@@ -49,7 +50,7 @@ const asCsvOptions = (options: Config["options"]): CsvOptions | undefined => {
       name,
       /^(header|infer_schema|multi_line)$/.test(name)
         ? text.toLowerCase() === "true"
-        : name === "skip_rows"
+        : /^skip_(rows|footer)$/.test(name)
           ? Number(text)
           : text,
     ]
@@ -83,17 +84,18 @@ const frameOf = (spark: Session, config: Config, merges: boolean): Effect.Effect
     if (path === undefined) return reader(schema).load()
     if (/^(delta|iceberg)$/.test(format)) return reader(schema).load(path)
     const location = literalIfExists(spark, path)
-    if (format === "json" && Options.get(options, "multiLine") === undefined && !spark.driver.isSimulated?.(path))
-      return yield* readJson(spark, location, Options.merge({ mode: "FAILFAST" }, options), schema)
+    const isReal = !spark.driver.isSimulated?.(path)
+    if (format === "json" && isReal) return yield* readJson(spark, path, options, schema)
+    if (format === "parquet" && isReal) yield* refuseTableFolder(spark, path)
+    if (isReal && /^(parquet|orc|avro)$/.test(format) && !schema && isEmptyHere(spark, path))
+      return yield* noRows(spark, { given: path, files: [] }, schema)
     const files = isFileFormat(format) ? yield* partitionedFiles(spark, location, options) : []
     // Spark would take the columns of one file, and miss those that were added later.
-    const merging =
-      merges &&
-      /^(parquet|orc)$/.test(format) &&
-      spark.driver.info.engine === "spark" &&
-      !spark.driver.isSimulated?.(path)
+    const merging = merges && /^(parquet|orc)$/.test(format) && spark.driver.info.engine === "spark" && isReal
     return yield* keepingSpelling(textPartitions(files, Options.get(options, "basePath") ?? path), schema, (columns) =>
-      reader(columns, merging ? { mergeSchema: true } : {}).load(location),
+      reader(columns, { ...optionsToOpen([resolve(path), ...files]), ...(merging ? { mergeSchema: true } : {}) }).load(
+        location,
+      ),
     )
   })
 

@@ -1,103 +1,194 @@
-/** Reads JSON, whether each line is a value or the file is one array. */
-import { Effect, Either } from "effect"
-import { type StructType, showNullable } from "../../Schema/DataType.js"
-import { col, fn } from "../../Spark/Column.js"
-import { ParseFormat } from "../../Spark/Connect/spark_connect_pb.js"
-import { DataFrame } from "../../Spark/DataFrame.js"
+/** Reads JSON as lines, arrays or values that follow one another: looks at every record, and tells what is in doubt. */
+import { Effect } from "effect"
+import { quote, type StructType, show, showNullable } from "../../Schema/DataType.js"
+import { col } from "../../Spark/Column.js"
+import type { DataFrame } from "../../Spark/DataFrame.js"
 import * as Options from "../../Spark/Options.js"
-import { escapeGlob } from "../../Spark/Paths.js"
-import * as Relation from "../../Spark/Relation.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
-import { allowEncoding, decodeText, doubtEncoding, encodingOf, type FileSample, sampleFiles } from "../FileSample.js"
-import { keepingSpelling, textPartitions } from "../PartitionColumns.js"
+import { type Listing, list, noRows } from "../Listing.js"
+import { partitionFields, unionOf } from "../PartitionColumns.js"
+import { UTF_8 } from "../Text/Charset.js"
+import { withEncodings } from "../Text/Encoding.js"
+import { sampleFiles } from "../Text/FileSample.js"
+import { type Inspector, type TextFile, withoutMark } from "../Text/Inspector.js"
+import { at, attempt, shown, warnOf } from "../Text/Place.js"
+import { scan } from "../Text/Scan.js"
+import { asSpelt, doubtsOf, mapLeaves, refuseKeysByCase, refuseMisfits, structOf, withoutRounding } from "./Columns.js"
+import { frameOf, groupsOf, inferring, isCut, type JsonFile, obstacleIn, type Source } from "./Frame.js"
+import { lineSieve } from "./LineSieve.js"
+import { Scanner } from "./Scanner.js"
+import * as Tree from "./Tree.js"
 
-interface Form {
-  readonly encoding: string
-  readonly multiLine: boolean
+type Settings = Readonly<Record<string, string>>
+
+interface Survey {
+  readonly tree: Tree.Tree
+  readonly files: ReadonlyArray<JsonFile>
+  /** Whether the tree has seen every record. */
+  readonly isComplete: boolean
 }
 
-const formOf = (sample: FileSample): Either.Either<Form, SparkError> => {
-  const encoding = encodingOf(sample)
-  const text = decodeText(sample.bytes, encoding).trimStart()
-  const [firstLine = ""] = text.split(/[\r\n]/, 1)
-  const opens = /^\[|^\{\s*$/.test(firstLine) || /^\{.*[\r\n]+[ \t]+"/.test(text)
-  const multiLine = opens && Either.isLeft(Either.try(() => JSON.parse(firstLine)))
-  // Spark would read the first value and drop the others without a word.
-  if (multiLine && /[}\]]\s*^[{[]/m.test(text)) {
-    return Either.left(
-      refused(`${sample.file} holds several JSON values that span lines. Put them in one array, or each on one line.`),
-    )
-  }
-  return Either.right({ encoding, multiLine })
-}
-
-/** Spark's reader cannot split UTF-16 into lines, so each file is decoded whole. */
-const readWideLines = (
+const survey = (
   spark: Session,
-  paths: ReadonlyArray<string>,
-  { encoding }: Form,
-  options: Readonly<Record<string, string>>,
+  listing: Listing,
+  texts: ReadonlyArray<TextFile>,
   schema: StructType | undefined,
-): DataFrame => {
-  const text = fn("decode", col("content"), encoding)
-  const lines = spark.read
-    .format("binaryFile")
-    .load(...paths)
-    .select(fn("explode", fn("split", text, "[\\r\\n]+")).alias("value"))
-    .filter(fn("trim", col("value")).notEqual(""))
-  if (schema)
-    return lines
-      .select(
-        fn("from_json", col("value"), showNullable(schema), fn("map", ...Object.entries(options).flat())).alias("row"),
-      )
-      .select("row.*")
-  return new DataFrame(
-    spark.driver,
-    Relation.make({ case: "parse", value: { input: lines.relation, format: ParseFormat.JSON, options } }),
+  maySieve: boolean,
+) =>
+  Effect.gen(function* () {
+    const tree = Tree.make(schema)
+    let isComplete = true
+    const inspections = texts.map((text) => {
+      const scanner = new Scanner(text.file, tree)
+      const isByLines = () => scanner.isBetweenValues() && !scanner.form.spansLines && !scanner.form.sharesLines
+      const inspector: Inspector = {
+        feed: (more) => scanner.feed(more),
+        end: () => scanner.end(),
+        line: () => scanner.line(),
+        isOver: () => false,
+        sieve: () => (maySieve && isByLines() ? lineSieve(tree) : undefined),
+        skip: (lines) => {
+          if (!isByLines()) return false
+          scanner.skip(lines)
+          isComplete = false
+          return true
+        },
+        edges: { first: 1, last: 1 },
+      }
+      return { text, inspector, form: scanner.form }
+    })
+    yield* scan(spark, listing, inspections)
+    return { tree, files: inspections, isComplete } satisfies Survey
+  })
+
+/** With these the user lets Spark read what is not JSON, or pass over it. */
+export const isLenient = (options: Settings): boolean =>
+  Object.entries(options).some(([key, value]) =>
+    /^mode$/i.test(key)
+      ? !/^failfast$/i.test(value)
+      : /^(lineSep|singleVariantColumn)$/i.test(key) || (/^(allow|ignoreCorrupt)/i.test(key) && /^true$/i.test(value)),
   )
+
+/** Such a file cannot be checked, so its first line tells how it is laid out. */
+const unchecked = (texts: ReadonlyArray<TextFile>, options: Settings): Effect.Effect<Survey, SparkError> =>
+  Effect.map(
+    Effect.forEach(texts, (text) =>
+      Effect.flatMap(
+        text.charset.decode(text.bytes.subarray(0, text.whole ? undefined : text.charset.decodable(text.bytes))),
+        (decoded) => {
+          if (!decoded.isWhole && text.whole) return text.undecodable(decoded.text.split("\n").length)
+          const stated = Options.get(options, "multiLine")
+          const isOpen = /^\s*([{[]\s*[\r\n]|[{[].*[{[,] *[\r\n]+\s+\S)/.test(withoutMark(decoded.text))
+          const spansLines = stated === undefined ? isOpen : /^true$/i.test(stated)
+          const { form } = new Scanner(text.file, Tree.make(undefined))
+          return Effect.succeed({
+            text,
+            form: { ...form, spansLines, values: spansLines ? 1 : 2, records: 1, depth: 20 },
+          })
+        },
+      ),
+    ),
+    (files) => ({ tree: Tree.make(undefined), files, isComplete: false }),
+  )
+
+const INFERENCE = /^(primitivesAsString|prefersDecimal|dropFieldIfAllNull|infer\w+|samplingRatio)$/i
+
+/** Spark infers where the tree has not seen every record, or the user has options for that. */
+const inferred = (source: Source, { tree, files, isComplete }: Survey): Effect.Effect<StructType, SparkError> =>
+  isComplete && !Object.keys(source.options).some((key) => INFERENCE.test(key))
+    ? Effect.succeed(structOf(tree.root))
+    : inferring(source, groupsOf(files)).schema
+
+/** Whether a line that was sieved out could bear on these columns. */
+const needsEveryRecord = (schema: StructType, { tree, files }: Survey, isExact: boolean): boolean => {
+  let mayRound = false
+  mapLeaves(schema, tree.root, (type, node, key) => {
+    mayRound ||= type === "double" && (isExact || node?.inexact !== undefined || tree.keysOfLongs.has(key))
+    return type
+  })
+  return mayRound || groupsOf(files).some(isCut)
 }
 
+const read = (
+  source: Source,
+  texts: ReadonlyArray<TextFile>,
+  stated: StructType | undefined,
+  isExact: boolean,
+  maySieve: boolean,
+): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const { spark, listing, options } = source
+    const found = yield* isLenient(options)
+      ? unchecked(texts, options)
+      : survey(spark, listing, texts, stated, maySieve)
+    const { tree, isComplete } = found
+    const files = found.files.filter(({ form }) => form.records > 0)
+    if (files.length === 0) return yield* noRows(spark, listing, stated)
+    const groups = groupsOf(files)
+    for (const group of groups) yield* obstacleIn(spark, group) ?? Effect.void
+    yield* Effect.catchAll(
+      attempt(() => refuseKeysByCase(tree.root)),
+      (error) =>
+        Effect.flatMap(spark.conf.get("spark.sql.caseSensitive"), (value) =>
+          /^true$/i.test(value ?? "") ? Effect.void : error,
+        ),
+    )
+    if (stated) yield* attempt(() => refuseMisfits(tree.root))
+
+    const again = Effect.suspend(() => read(source, texts, stated, isExact, false))
+    const isSieved = !isComplete && !isLenient(options)
+    // A look at every record names the line that Spark has failed on.
+    const plain = stated
+      ? (asSpelt(stated, tree.root) as StructType)
+      : yield* Effect.tapError(inferred(source, { ...found, files }), () =>
+          isSieved ? survey(spark, listing, texts, stated, false) : Effect.void,
+        )
+    if (isSieved && needsEveryRecord(plain, found, isExact && !stated)) return yield* again
+
+    const isPartition = (name: string) =>
+      source.partitions.some((each) => each.name.toLowerCase() === name.toLowerCase())
+    const all = stated ? plain : withoutRounding(plain, tree.root, isExact)
+    const schema = { ...all, fields: all.fields.filter(({ name }) => !isPartition(name)) }
+    const keepsDigits =
+      !spark.driver.info.version.startsWith("3") &&
+      groups.every((group) => !isCut(group) && group.encoding === UTF_8.name)
+    const { repeated } = tree
+    yield* warnOf([
+      ...(repeated
+        ? [`An object on ${at(repeated)} has the key ${shown(repeated.text)} twice. The last value is taken.`]
+        : []),
+      ...doubtsOf(schema, tree.root, keepsDigits),
+    ])
+    const frame = unionOf(groups.map((group) => frameOf(source, group, schema)))
+    if (!stated) return frame
+    const named = stated.fields.map(({ name, type }, index) => {
+      const own = all.fields[index] ?? { name, type }
+      const isSame = show(own.type) === show(type) && !isPartition(name)
+      return (isSame ? col(quote(own.name)) : col(quote(own.name)).cast(showNullable(type))).alias(name)
+    })
+    const others = source.partitions.filter(
+      ({ name }) => !stated.fields.some((each) => each.name.toLowerCase() === name.toLowerCase()),
+    )
+    return frame.select(...named, ...others.map(({ name }) => col(quote(name))))
+  })
+
+/** `options` are Spark's, and `decimals`. */
 export const readJson = (
   spark: Session,
-  location: string,
-  options: Readonly<Record<string, string>>,
+  given: string,
+  all: Settings,
   schema: StructType | undefined,
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
-    const groups = new Map<string, { form: Form; files: Array<string> }>()
-    const fileSamples = yield* sampleFiles(spark, location, options)
-    for (const sample of fileSamples) {
-      const doubt = Options.get(options, "encoding") === undefined && doubtEncoding(sample)
-      if (doubt) return yield* doubt
-      const form = yield* formOf(sample)
-      yield* allowEncoding(spark, form.encoding)
-      const group = groups.get(JSON.stringify(form)) ?? { form, files: [] }
-      groups.set(JSON.stringify(form), group)
-      group.files.push(escapeGlob(sample.file))
-    }
-    const text = textPartitions(
-      fileSamples.map(({ file }) => file),
-      Options.get(options, "basePath") ?? location,
+    const decimals = Options.get(all, "decimals") ?? "double"
+    if (!/^(double|exact)$/.test(decimals))
+      return yield* refused(`options.decimals is "${decimals}". It can be double or exact.`)
+    const options = Options.merge({ mode: "FAILFAST" }, Options.without(all, "encoding", "charset", "decimals"))
+    const listing = yield* list(spark, given, options)
+    const partitions = yield* partitionFields(spark, listing)
+    const encoding = Options.get(all, "encoding") ?? Options.get(all, "charset")
+    return yield* withEncodings(spark, listing, yield* sampleFiles(spark, listing), encoding, (texts) =>
+      read({ spark, listing, partitions, options }, texts, schema, decimals === "exact", true),
     )
-    const frames = yield* Effect.forEach(groups.values(), ({ form, files }) => {
-      const paths = groups.size === 1 ? [location] : files
-      if (form.encoding.startsWith("UTF-16") && !form.multiLine)
-        return Effect.succeed(readWideLines(spark, paths, form, options, schema))
-      const legacy = form.encoding.startsWith("UTF")
-        ? {}
-        : { encoding: form.encoding, ...(form.multiLine ? {} : { lineSep: "\n" }) }
-      return keepingSpelling(text, schema, (columns) =>
-        (columns ? spark.read.schema(columns) : spark.read)
-          .format("json")
-          .options({ multiLine: form.multiLine, ...legacy })
-          .options(options)
-          .load(...paths),
-      )
-    })
-    const all = frames.reduce((all, frame) => all.unionByName(frame, { allowMissingColumns: true }))
-    const isBlank = fileSamples.every(({ bytes, whole }) => whole && /^[\s\0[\]\ufeff\ufffd]*$/.test(bytes.toString()))
-    return isBlank && !schema
-      ? yield* refused(`${location} holds no records, so its columns are unknown. Give a schema to read it as no rows.`)
-      : all
   })

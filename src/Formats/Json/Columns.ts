@@ -1,0 +1,156 @@
+/** The columns that a tree of JSON leaves, and what they would lose. Pure; what cannot be read is thrown. */
+import { type SparkType, type StructField, type StructType, show } from "../../Schema/DataType.js"
+import { refused } from "../../Spark/SparkError.js"
+import { decimalFor, MOST_DIGITS } from "../Text/Doubles.js"
+import { at, holds } from "../Text/Place.js"
+import type { Kind, Node } from "./Tree.js"
+
+const field = (name: string, type: SparkType): StructField => ({ name, type, nullable: true, metadata: {} })
+const arrayOf = (elementType: SparkType): SparkType => ({ type: "array", elementType, containsNull: true })
+const fieldsOf = (node: Node): Array<[string, Node]> =>
+  [...node.fields].flatMap(([key, child]) => (child ? [[key, child] as [string, Node]] : []))
+
+export const nodesOf = (node: Node): Array<Node> => [
+  node,
+  ...[...fieldsOf(node).map(([, child]) => child), ...(node.element ? [node.element] : [])].flatMap(nodesOf),
+]
+
+/** As Spark infers it. `undefined` for an object without keys, which Spark leaves out. */
+const typeOf = (node: Node): SparkType | undefined => {
+  const kinds = Object.keys(node.kinds) as Array<Kind>
+  const isOnly = (...some: ReadonlyArray<Kind>) => kinds.length > 0 && kinds.every((kind) => some.includes(kind))
+  if (isOnly("object")) return structOf(node).fields.length > 0 ? structOf(node) : undefined
+  if (isOnly("array")) {
+    const element = node.element ? typeOf(node.element) : "string"
+    return element && arrayOf(element)
+  }
+  if (isOnly("integer") && !node.beyondLong) return "long"
+  if (isOnly("integer") && node.whole <= MOST_DIGITS) return `decimal(${Math.max(20, node.whole)},0)`
+  return isOnly("integer", "fraction", "word") ? "double" : isOnly("boolean") ? "boolean" : "string"
+}
+
+export const structOf = (node: Node): StructType => ({
+  type: "struct",
+  fields: fieldsOf(node)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .flatMap(([key, child]) => {
+      const type = typeOf(child)
+      return type ? field(key, type) : []
+    }),
+})
+
+/** `type` with each of its scalars replaced, given the node that the scalar is for. */
+export const mapLeaves = (
+  type: SparkType,
+  node: Node | undefined,
+  replace: (type: string, node: Node | undefined, key: string) => string,
+  key = "",
+): SparkType => {
+  if (typeof type === "string") return replace(type, node, key)
+  if (type.type === "array") return { ...type, elementType: mapLeaves(type.elementType, node?.element, replace, key) }
+  if (type.type === "map") return { ...type, valueType: mapLeaves(type.valueType, node?.element, replace) }
+  return {
+    ...type,
+    fields: type.fields.map((each) => ({
+      ...each,
+      type: mapLeaves(each.type, node?.fields.get(each.name), replace, each.name),
+    })),
+  }
+}
+
+/** A double that would round becomes a decimal, or else text. With `isExact`, every double does that can. */
+export const withoutRounding = (schema: StructType, root: Node, isExact: boolean): StructType =>
+  mapLeaves(schema, root, (type, node) => {
+    if (type !== "double" || !node || !(node.inexact || isExact)) return type
+    return (!node.kinds.word && decimalFor(node)) || (node.inexact ? "string" : type)
+  }) as StructType
+
+/** Spark would keep one of them, and give null for the other. */
+export const refuseKeysByCase = (root: Node): void => {
+  for (const node of nodesOf(root)) {
+    const seen = new Map<string, Node>()
+    for (const [key, child] of fieldsOf(node)) {
+      const other = seen.get(key.toLowerCase())
+      if (other)
+        throw refused(
+          `The keys "${other.path}", on ${at(other.place)}, and "${child.path}", on ${at(child.place)}, differ only in case, which Spark's columns cannot. Mend one, or set spark.sql.caseSensitive to true.`,
+        )
+      seen.set(key.toLowerCase(), child)
+    }
+  }
+}
+
+/** The user's schema with each key as the files spell it, since Spark's parser minds case. */
+export const asSpelt = (type: SparkType, node: Node | undefined): SparkType => {
+  if (typeof type === "string" || !node) return type
+  if (type.type === "array") return { ...type, elementType: asSpelt(type.elementType, node.element) }
+  if (type.type === "map") return { ...type, valueType: asSpelt(type.valueType, node.element) }
+  const keys = new Map(fieldsOf(node).map(([key]) => [key.toLowerCase(), key]))
+  const names = new Set(type.fields.map(({ name }) => name))
+  const fields = type.fields.map((each) => {
+    const found = node.fields.get(each.name) ? undefined : keys.get(each.name.toLowerCase())
+    const name = found === undefined || names.has(found) ? each.name : found
+    return { ...each, name, type: asSpelt(each.type, node.fields.get(name)) }
+  })
+  return { ...type, fields }
+}
+
+/** The kinds that Spark's parser takes for a type. Whether a string is a date or a number is for it to say. */
+const kindsFor = (type: SparkType): ReadonlyArray<Kind> | undefined => {
+  if (typeof type !== "string") return type.type === "array" ? ["array"] : ["object"]
+  if (/^(byte|short|integer|long)$/.test(type)) return ["integer"]
+  if (type === "double" || type === "float") return ["integer", "fraction", "word", "string"]
+  if (type.startsWith("decimal")) return ["integer", "fraction", "string"]
+  return type === "boolean" ? ["boolean"] : undefined
+}
+
+export const refuseMisfits = (root: Node): void => {
+  for (const node of nodesOf(root).slice(1)) {
+    const { declared = "string", path } = node
+    const allowed = kindsFor(declared)
+    const [, stranger] = Object.entries(node.kinds).find(([kind]) => allowed?.includes(kind as Kind) === false) ?? []
+    const [, precision, scale] = /^decimal\((\d+),(\d+)/.exec(show(declared))?.map(Number) ?? []
+    const most = precision === undefined ? { byte: 3, short: 5, integer: 10 }[show(declared)] : precision - (scale ?? 0)
+    const large = node.whole > (most ?? node.whole) ? node.widest : declared === "long" ? node.beyondLong : undefined
+    const rounded = node.places > (scale ?? node.places) ? node.finest : undefined
+    const seen = stranger ?? large ?? rounded
+    const cause = stranger ? "" : large ? ", which is too large" : ", which would be rounded"
+    if (seen)
+      throw refused(`The key "${path}" is declared ${show(declared)}, but ${holds(seen)}${cause}. Change schema.`)
+  }
+}
+
+/** `keepsDigits` is whether Spark gives a number that it reads as text just as it was written. */
+export const doubtsOf = (schema: StructType, root: Node, keepsDigits: boolean): Array<string> => {
+  const doubts: Array<string> = []
+  mapLeaves(schema, root, (type, node) => {
+    if (!node) return type
+    const { path, kinds, inexact, declared } = node
+    const [number, other] = [
+      kinds.integer ?? kinds.fraction,
+      kinds.string ?? kinds.boolean ?? kinds.object ?? kinds.array,
+    ]
+    if (inexact && (type === "double" || type === "float"))
+      doubts.push(
+        `The key "${path}" is declared ${type}, which rounds: ${holds(inexact)}. Declare a DECIMAL in schema to keep it.`,
+      )
+    else if (inexact && type === "string" && kinds.fraction && !keepsDigits)
+      doubts.push(
+        `The key "${path}" is read as text, for which Spark may round a number here: ${holds(inexact)}. Declare a DECIMAL in schema to keep it.`,
+      )
+    else if (type === "string" && declared === undefined && number && other)
+      doubts.push(`The key "${path}" is read as text: ${holds(number)}, and ${holds(other)}. Give it a type in schema.`)
+    else if (type === "string" && declared === undefined && inexact)
+      doubts.push(
+        `The key "${path}" is read as text: ${holds(inexact)}, which no number type holds with the others. Give it a type in schema.`,
+      )
+    return type
+  })
+  const keys = [...root.fields.keys()]
+  const isUnmet = root.declared !== undefined && keys.length > 0 && fieldsOf(root).length === 0
+  return isUnmet
+    ? [
+        `No record has a key of the schema, so all values are null. They have ${keys.slice(0, 10).join(", ")}. Change schema.`,
+      ]
+    : doubts
+}
