@@ -1,6 +1,7 @@
 /** Reads a stream into a view. */
 import { Effect, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
+import { csvStream, jsonStream } from "../../Formats/FileStream.js"
 import { Columns } from "../../Formats/ReaderSchema.js"
 import { showNullable } from "../../Schema/DataType.js"
 import { col, fn } from "../../Spark/Column.js"
@@ -8,13 +9,6 @@ import * as Options from "../../Spark/Options.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
 import { dataSourceFields, dataSourceRule, dataSourceTraits, formatOf, resourceOf, tableName } from "./DataSource.js"
-
-/** Spark would start at the end of a topic, and pass over a corrupt record. */
-const DEFAULTS: Readonly<Record<string, Options.Options>> = {
-  kafka: { startingOffsets: "earliest" },
-  csv: { header: true, escape: '"', mode: "FAILFAST" },
-  json: { mode: "FAILFAST" },
-}
 
 export const ReadStream = Component.make({
   name: "ReadStream",
@@ -46,12 +40,16 @@ export const ReadStream = Component.make({
       const { path, table, schema, options, watermark } = config
       const format = formatOf(config) ?? ""
       const reader = (schema && format !== "kafka" ? spark.readStream.schema(schema) : spark.readStream)
-        .options(DEFAULTS[format] ?? {})
+        // Spark would start at the end of a topic.
+        .options(format === "kafka" ? { startingOffsets: "earliest" } : {})
         .options(options)
+      const ofFiles = { csv: csvStream, json: jsonStream }[format]
       let frame =
-        table === undefined
-          ? reader.format(format).load(...(path === undefined ? [] : [path]))
-          : reader.table(yield* tableName(spark, config, table))
+        table !== undefined
+          ? reader.table(yield* tableName(spark, config, table))
+          : ofFiles && schema && path !== undefined
+            ? yield* ofFiles(spark, path, options, schema)
+            : reader.format(format).load(...(path === undefined ? [] : [path]))
       if (schema && format === "kafka") {
         const decoded = fn(
           "from_json",

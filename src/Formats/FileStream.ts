@@ -1,0 +1,140 @@
+/** Streams of CSV and JSON files. Files that have yet to come cannot be looked at, so Spark checks each row as it reads it. */
+import { Effect } from "effect"
+import { columnList, quote, type StructField, type StructType, show, showNullable } from "../Schema/DataType.js"
+import { type Column, col, fn } from "../Spark/Column.js"
+import type { DataFrame } from "../Spark/DataFrame.js"
+import * as Options from "../Spark/Options.js"
+import { escapeGlob } from "../Spark/Paths.js"
+import type { Session } from "../Spark/Session.js"
+import type { SparkError } from "../Spark/SparkError.js"
+import { positionsOf } from "./Csv/Table.js"
+import { containerPattern } from "./Json/LineSieve.js"
+import { isLenient } from "./Json/Read.js"
+import { filesAt, type Listing } from "./Listing.js"
+import { partitionFields } from "./PartitionColumns.js"
+import { anyOf, literal } from "./Text/Patterns.js"
+import { attempt } from "./Text/Place.js"
+
+type Settings = Readonly<Record<string, string>>
+
+const complaint = (...parts: ReadonlyArray<Column | string>): Column =>
+  fn("raise_error", fn("concat", fn("input_file_name"), ...parts))
+
+const listed = (spark: Session, location: string, options: Settings): Effect.Effect<Listing> =>
+  Effect.map(
+    Effect.orElseSucceed(
+      spark.driver.isSimulated?.(location) ? Effect.succeed([]) : filesAt(spark, location, options),
+      () => [],
+    ),
+    (files) => ({ given: location, location, options, files }),
+  )
+
+const isAmong = (fields: ReadonlyArray<StructField>) => (field: StructField) =>
+  fields.some(({ name }) => name.toLowerCase() === field.name.toLowerCase())
+
+/** Spark's parser would round, and would drop any comma, so that 1,5 is 15. */
+const exactDecimal = (text: Column, { name, type }: StructField): Column => {
+  const scale = /,(\d+)/.exec(show(type))?.[1] ?? 0
+  const fits = text.rlike(`^ *[-+]?(?:[0-9]*|[0-9]{1,3}(?:,[0-9]{3})+)(?:[.][0-9]{0,${scale}}0*)? *$`)
+  const plain = fn("replace", text, ",", "")
+  const value = plain.tryCast(show(type))
+  const isExact = fits.or(text.rlike("^[^,]*[eE]").and(value.cast("double").eq(plain.tryCast("double"))))
+  const error = complaint(`: the column "${name}" is declared ${show(type)}, but holds "`, text, '".')
+  return fn("coalesce", fn("when", isExact, value), fn("when", fn("trim", text).notEqual(""), error))
+}
+
+/** Columns are picked by the header of the last file that is there. Spark then refuses a file with another. */
+export const csvStream = (
+  spark: Session,
+  location: string,
+  given: Settings,
+  schema: StructType,
+): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const options = Options.merge({ header: "true", escape: '"', mode: "FAILFAST" }, given)
+    const is = (key: string, value: RegExp) => value.test(Options.get(options, key) ?? "")
+    const listing = yield* listed(spark, location, options)
+    const partitions = yield* partitionFields(spark, listing)
+    const own = schema.fields.filter((field) => !isAmong(partitions)(field))
+    const isByName = is("header", /^true$/i) && is("mode", /^failfast$/i) && !is("enforceSchema", /^true$/i)
+    const last = isByName ? listing.files.at(-1) : undefined
+    const header =
+      last === undefined ? [] : yield* spark.read.options(options).csv(escapeGlob(last), { inferSchema: false }).columns
+    const names = header.length > 0 ? header : own.map(({ name }) => name)
+    const trimmed = names.map((name) => name.trim())
+    const positions = yield* attempt(() => positionsOf({ ...schema, fields: own }, trimmed, names.length))
+
+    const isChecked = ({ type }: StructField) =>
+      show(type).startsWith("decimal") && is("mode", /^failfast$/i) && !is("locale", /./)
+    const fields = names.map((name, index) => {
+      const field = own[positions.indexOf(index)]
+      return { name, type: field && !isChecked(field) ? field.type : "string", nullable: true, metadata: {} }
+    })
+    // Spark cannot compare a header that has a blank name.
+    const isCompared = isByName && !header.some((name, index) => name === `_c${index}`)
+    const frame = spark.readStream
+      .schema(columnList({ ...schema, fields: [...fields, ...schema.fields.filter(isAmong(partitions))] }))
+      .options({ enforceSchema: !isCompared })
+      .csv(location, options)
+    return frame.select(
+      ...own.map((field, index) => {
+        const cell = col(quote(names[positions[index] ?? 0] ?? ""))
+        return (isChecked(field) ? exactDecimal(cell, field) : cell).alias(field.name)
+      }),
+      ...partitions.map(({ name }) => col(quote(name))),
+    )
+  })
+
+const DEPTH = 50
+
+/** Spark's reader takes the first value of a line and drops the others, and gives null for a key in another case. */
+export const jsonStream = (
+  spark: Session,
+  location: string,
+  given: Settings,
+  schema: StructType,
+): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const options = Options.merge({ mode: "FAILFAST" }, given)
+    if (
+      isLenient(options) ||
+      ["multiLine", "encoding", "charset"].some((key) => Options.get(options, key) !== undefined)
+    )
+      return spark.readStream.schema(schema).json(location, options)
+    const partitions = yield* partitionFields(spark, yield* listed(spark, location, options))
+    const own = { ...schema, fields: schema.fields.filter((field) => !isAmong(partitions)(field)) }
+    const stated = columnList({ ...schema, fields: schema.fields.filter(isAmong(partitions)) })
+    const others = partitions.map(({ name }) => col(quote(name)))
+    const lines = spark.readStream
+      .schema(["__sparkwright string", stated].filter(Boolean).join(", "))
+      .format("text")
+      .options(options)
+      .load(location)
+
+    const [line, value, container] = [col("__sparkwright"), col("__sparkwright_value"), containerPattern(DEPTH)]
+    const malformed = complaint(" has a line that is malformed JSON: ", fn("substring", line, 1, 200))
+    const values = fn(
+      "when",
+      line.rlike(`^(?:\\s*+${container})*+\\s*+$`),
+      fn("regexp_extract_all", line, container, 0),
+      malformed,
+    )
+    const names = anyOf(own.fields.map(({ name }) => literal(name)))
+    const key = fn("regexp_extract", value, `"(?!${names}")((?iu)${names})"\\s*:`, 1)
+    const isMisspelt = key.notEqual("").and(fn("array_contains", fn("json_object_keys", value), key))
+    const checked = fn(
+      "when",
+      isMisspelt,
+      complaint(' has the key "', key, '", which schema spells in another case.'),
+      value,
+    )
+    return lines
+      .select(fn("explode", values).alias("__sparkwright_value"), ...others)
+      .select(
+        fn(
+          "inline",
+          fn("from_json", checked, `array<${showNullable(own)}>`, fn("map", ...Object.entries(options).flat())),
+        ),
+        ...others,
+      )
+  })
