@@ -1,6 +1,6 @@
 SELECT store,
        count(*) AS orders,
-       sum(quantity * CAST(unit_price AS DECIMAL(10, 2))) AS revenue
+       sum(quantity * unit_price) AS revenue
 FROM orders
 WHERE day >= :since
 GROUP BY store
