@@ -77,17 +77,27 @@ const CHOOSING = /^(basePath|pathGlobFilter|recursiveFileLookup|modified(Before|
 /** It warns of files in subfolders, and fails where they are all that there is. */
 export const list = (spark: Session, given: string, all: Settings = {}): Effect.Effect<Listing, SparkError> =>
   Effect.gen(function* () {
-    const location = literalIfExists(spark, given)
     const choosing = Object.fromEntries(Object.entries(all).filter(([key]) => CHOOSING.test(key)))
-    const files = yield* filesAt(spark, location, choosing)
-    const listing = { given, location, files, options: { ...choosing, ...optionsToOpen(files) } }
+    const at = (location: string, options: Settings) =>
+      Effect.map(filesAt(spark, location, options), (files) => ({
+        given,
+        location,
+        files,
+        options: { ...options, ...optionsToOpen(files) },
+      }))
+    // Hadoop cannot match a pattern in a folder that has a name with a colon. Spark can filter that folder.
+    const listing = yield* Effect.catchIf(
+      at(literalIfExists(spark, given), choosing),
+      ({ message }) => message.includes("URISyntaxException") && isPattern(path.basename(given)),
+      () => at(path.dirname(given), { ...choosing, pathGlobFilter: path.basename(given) }),
+    )
     const [first, ...more] = yield* passedOver(spark, listing)
     if (first === undefined) return listing
     const [base, ending] = [given.replace(/\/+$/, ""), `*${path.extname(first)}`]
     const text =
       `${first}${more.length > 0 ? ` and ${more.length} more are` : " is"} not read, since Spark enters only subfolders named like day=1.` +
       ` Set path to "${base}/{${ending},*/${ending}}" to read the next level too`
-    if (files.length === 0) return yield* refused(`${text}.`)
+    if (listing.files.length === 0) return yield* refused(`${text}.`)
     yield* Effect.logWarning(`${text}, or to "${base}/${ending}" to leave it.`)
     return listing
   })

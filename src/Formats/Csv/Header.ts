@@ -64,7 +64,12 @@ export const startOf = (records: ReadonlyArray<CsvRecord>, delimiter: string): S
     if (fitting.length < Math.min(below.length / 2, 3) || standing === "row") continue
     const isParted = filledIn(above.at(-1) as CsvRecord) === 0
     const areTitles = above.every((record) => widthOf(record) <= 1)
-    if (isParted || standing === "header") return { index, isGuess: isParted ? isTable(above) : !areTitles }
+    // It may be a note below the table.
+    if (isTable(above) && below.length < above.length) continue
+    const isSure = isParted
+      ? !isTable(above) && (areTitles || standing === "header" || below.length > above.length)
+      : areTitles
+    if (isParted || standing === "header") return { index, isGuess: !isSure }
     // One column of text with the delimiter in it looks the same, and so does a header that names only its first column.
     const isPadded = above.some(({ cells }) => cells.length > 1)
     const isProse = delimiter !== "," || header.cells.slice(1).some((cell) => cell.startsWith(" "))

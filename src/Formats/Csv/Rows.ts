@@ -102,7 +102,9 @@ const check = (record: CsvRecord, { file, table }: Context): void => {
 
 /** Two stray quotes make one value of the rows between them. The lines of such a record each look like a row. */
 const swallowsRows = ({ raw, cells }: CsvRecord, { delimiter }: Syntax, width: number): boolean => {
-  const [first = [], ...others] = raw.split(/\r\n?|\n/).flatMap((line) => (line === "" ? [] : [line.split(delimiter)]))
+  const [first = [], ...others] = raw
+    .split(/\r\n?|\n/, 1000)
+    .flatMap((line) => (line === "" ? [] : [line.split(delimiter)]))
   const isLikeFirst = (parts: ReadonlyArray<string>) =>
     parts.length >= width && (!isValue(cells[0] ?? "") || isValue((parts[0] ?? "").replace(/^"|"$/g, "")))
   return width > 1 && first.length >= width && others.every(isLikeFirst)

@@ -3,9 +3,9 @@ import { Effect } from "effect"
 import type { Session } from "../../Spark/Session.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import type { Listing } from "../Listing.js"
-import { largerSample } from "../Text/FileSample.js"
+import { type FileSample, largerSample } from "../Text/FileSample.js"
 import { type TextFile, withoutMark } from "../Text/Inspector.js"
-import { attempt } from "../Text/Place.js"
+import { attempt, countLineEnds } from "../Text/Place.js"
 import { scan } from "../Text/Scan.js"
 import { LONGEST_CSV_RECORD, ReadSizes } from "../Text/Sizes.js"
 import { type FileInspector, inspect } from "./FileInspector.js"
@@ -32,6 +32,7 @@ export interface Survey {
 }
 
 const HEAD_LINES = 100
+const HEAD_LENGTH = 1 << 20
 
 interface Proposal {
   readonly text: TextFile
@@ -45,43 +46,50 @@ interface Proposal {
   readonly maySieve: boolean
 }
 
-/** It takes more lines while they hold no whole row, and a larger sample while that has too few. */
-const proposalFor = (spark: Session, listing: Listing, given: TextFile, options: CsvOptions) =>
+/** The head, or `undefined` if it takes a larger sample. With `isLast` there is none. */
+const headIn = (file: string, text: string, isLast: boolean, lines: number, length: number): Head | undefined => {
+  const end = afterLines(text.slice(0, Math.min(length, text.length - 1)), lines)
+  if (end >= 0 || text.length > length) return { file, text: text.slice(0, end < 0 ? length : end), isAll: false }
+  return isLast ? { file, text, isAll: true } : undefined
+}
+
+/** It takes a longer head while that holds no whole row. */
+const proposalFor = (
+  spark: Session,
+  listing: Listing,
+  text: TextFile,
+  options: CsvOptions,
+): Effect.Effect<Proposal, SparkError> =>
   Effect.gen(function* () {
-    let [text, lines] = [given, HEAD_LINES + (options.skip_rows ?? 0)]
-    for (let limit = Math.max(given.bytes.length, 1); ; ) {
-      const { charset, bytes, whole, file } = text
+    const { charset, file } = text
+    let [lines, length] = [HEAD_LINES + (options.skip_rows ?? 0), HEAD_LENGTH]
+    // A sample that has grown is not kept, since there may be thousands.
+    let sample: FileSample = text
+    for (let limit = Math.max(text.bytes.length, 1); ; ) {
+      const { bytes, whole } = sample
       const decoded = yield* charset.decode(whole ? bytes : bytes.subarray(0, charset.decodable(bytes)))
       const all = withoutMark(decoded.text)
-      const end = afterLines(all.slice(0, -1), lines)
-      const isLast =
-        whole || !decoded.isWhole || all.length > LONGEST_CSV_RECORD || (limit > bytes.length * 4 && limit > 1 << 16)
-      if (end < 0 && !isLast) {
+      // A sample that the engine cuts from pieces does not tell that it is whole, but stops growing.
+      const head = headIn(file, all, whole || limit > Math.max(4 * bytes.length, 1 << 16), lines, length)
+      if (!decoded.isWhole && head?.isAll !== false) return yield* text.undecodable(countLineEnds(all) + 1)
+      if (!head) {
         limit *= 4
-        text = { ...text, ...(yield* largerSample(spark, listing, file, limit)) }
+        sample = yield* largerSample(spark, listing, file, limit)
         continue
       }
-      const head = {
-        file,
-        text: end < 0 ? all : all.slice(0, end),
-        isAll: end < 0 && (whole || all.length <= LONGEST_CSV_RECORD),
-      }
       const layout = propose(head, options)
-      if (end >= 0 && layout.body.length === 0) lines *= 8
-      else if (!decoded.isWhole && end < 0) return yield* text.undecodable(all.split(/\r\n?|\n/).length)
-      else if (!head.isAll && !layout.header && layout.body.length === 0)
-        return yield* tooLong(file, layout.firstLine, all, all.includes("\n"))
-      // A sample that has grown is not kept, since there may be thousands.
-      else
+      if (head.isAll || layout.body.length > 0 || (layout.header && length > LONGEST_CSV_RECORD))
         return {
-          text: given,
+          text,
           head,
           layout,
           tried: [layout.syntax],
           furthest: undefined,
           fallback: undefined,
-          maySieve: !given.whole,
+          maySieve: !text.whole,
         }
+      if (length > LONGEST_CSV_RECORD) return yield* tooLong(file, layout.firstLine, all, all.includes("\n"))
+      ;[lines, length] = [lines * 32, Math.min(length * 6, LONGEST_CSV_RECORD + HEAD_LENGTH)]
     }
   })
 

@@ -128,17 +128,18 @@ type Line = readonly [offset: number, bytes: Uint8Array]
 
 /** The lines of each span, in order. */
 const fetchPage = (lines: DataFrame, isLeft: Column, page: ReadonlyArray<Span>) => {
-  const within = (spans: ReadonlyArray<Span>) =>
-    spans.map(({ firstId, count }) => ID.between(firstId, firstId + BigInt(count - 1)))
-  const isWanted = anyOf([
-    ID.isin(page.flatMap(idsWanted)),
-    ...within(page.filter(({ bytes }) => bytes > 0)).map((is) => is.and(isLeft)),
-  ])
-  return Effect.map(lines.filter(isWanted).select(ID, FILE, VALUE.cast("binary").alias("bytes")).collect(), (rows) => {
+  const isEdge = ID.isin(page.flatMap(idsWanted))
+  const within = page.flatMap(({ firstId, count, bytes }) =>
+    bytes > 0 ? ID.between(firstId, firstId + BigInt(count - 1)) : [],
+  )
+  const wanted = lines
+    .filter(within.length > 0 ? isEdge.or(anyOf(within).and(isLeft)) : isEdge)
+    .select(ID, fn("when", isEdge, FILE).alias("file"), VALUE.cast("binary").alias("bytes"))
+  return Effect.map(wanted.collect(), (rows) => {
     const sorted = page.toSorted((a, b) => Number(a.firstId - b.firstId))
     const found = new Map(page.map((span) => [span, [] as Array<Line>]))
     let index = 0
-    for (const row of rows.sort((a, b) => Number((a.id as bigint) - (b.id as bigint)))) {
+    for (const row of rows.sort((a, b) => ((a.id as bigint) < (b.id as bigint) ? -1 : 1))) {
       while ((sorted[index + 1]?.firstId ?? Number.POSITIVE_INFINITY) <= (row.id as bigint)) index++
       const span = sorted[index] as Span
       const offset = Number((row.id as bigint) - span.firstId)

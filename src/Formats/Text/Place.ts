@@ -43,4 +43,9 @@ export const warnOf = (doubts: ReadonlyArray<string>): Effect.Effect<void> => {
   return Effect.forEach(lines, (line) => Effect.logWarning(line), { discard: true })
 }
 
-export const countLineEnds = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0
+export const countLineEnds = (text: string): number => {
+  let count = 0
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++
+  for (let at = text.indexOf("\r"); at >= 0; at = text.indexOf("\r", at + 1)) if (text[at + 1] !== "\n") count++
+  return count
+}
