@@ -1,30 +1,10 @@
 /** Costs inside one process, with the built library. */
 import { execFileSync } from "node:child_process"
-import { Duration, Effect, Logger, LogLevel, Schema } from "effect"
-import { Pipeline, ReadCsv, Runner, SparkSession, SqlTransform } from "../dist/lib/index.js"
+import { Effect, Schema } from "effect"
+import { Pipeline, ReadCsv, Runner, SqlTransform } from "../dist/lib/index.js"
 import { MockSpark } from "../dist/lib/testing.js"
 import { folder, ROOT } from "../test/support/files.js"
-import { median } from "./measure.js"
-
-const seconds = (effect) => Effect.map(Effect.timed(effect), ([duration]) => Duration.toSeconds(duration))
-
-const onSpark = (body) =>
-  Effect.flatMap(SparkSession, (spark) => Effect.gen(() => body(spark))).pipe(
-    Effect.provide(SparkSession.layer({ app_name: "Bench" })),
-    Logger.withMinimumLogLevel(LogLevel.Warning),
-    Effect.runPromise,
-  )
-
-/** By turns, each going first as often as the other, after a round to warm the JVM. */
-const medians = (one, other, count) =>
-  Effect.map(
-    Effect.replicateEffect(Effect.all([one, other, other, one].map(seconds)), count / 2 + 1),
-    ([, ...rounds]) =>
-      [
-        [0, 3],
-        [1, 2],
-      ].map((turns) => median(rounds.flatMap((round) => turns.map((turn) => round[turn])))),
-  )
+import { median, medians, onSpark, seconds } from "./measure.js"
 
 const rows = (spark, count) =>
   spark

@@ -1,4 +1,4 @@
-"""Writes TPC-H data, queries and reference answers, all from DuckDB's extension: tpch.py SCALE FOLDER."""
+"""Writes TPC-H data, queries and reference answers, all from DuckDB's extension: tpch.py SCALE FOLDER [CSV_TABLE…]."""
 import json
 import pathlib
 import sys
@@ -14,6 +14,8 @@ db.execute(f"CALL dbgen(sf = {scale})")
 tables = [name for (name,) in db.execute("SHOW TABLES").fetchall()]
 for name in tables:
     db.table(name).write_parquet(str(folder / f"{name}.parquet"))
+for name in sys.argv[3:]:
+    db.table(name).write_csv(str(folder / f"{name}.csv"))
 queries = dict(db.execute("SELECT query_nr, query FROM tpch_queries()").fetchall())
 answers = dict(db.execute("SELECT query_nr, answer FROM tpch_answers() WHERE scale_factor = ?", [scale]).fetchall())
 (folder / "tpch.json").write_text(json.dumps({"tables": tables, "queries": queries, "answers": answers}))
