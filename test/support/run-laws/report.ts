@@ -49,7 +49,7 @@ const describe = ({ situation: { number, pipeline, ...rest }, outcome, faults, e
   [
     `SEED=${SEED} SITUATIONS=${number} ${outcome} ${JSON.stringify(rest)}`,
     ...faults.map(indented),
-    `stores: ${JSON.stringify(pipeline.stores)}`,
+    ...(pipeline ? [`stores: ${JSON.stringify(pipeline.stores)}`] : []),
     ...evidence,
   ].join("\n  ")
 
