@@ -7,12 +7,14 @@ import type { Kind, Node } from "./Tree.js"
 
 const field = (name: string, type: SparkType): StructField => ({ name, type, nullable: true, metadata: {} })
 const arrayOf = (elementType: SparkType): SparkType => ({ type: "array", elementType, containsNull: true })
-const fieldsOf = (node: Node): Array<[string, Node]> =>
-  [...node.fields].flatMap(([key, child]) => (child ? [[key, child] as [string, Node]] : []))
+const fieldsOf = (node: Node): Array<[string, Node]> => [...node.fields].filter(([, child]) => !child.isIgnored)
 
-export const nodesOf = (node: Node): Array<Node> => [
+const nodesOf = (node: Node): Array<Node> => [
   node,
-  ...[...fieldsOf(node).map(([, child]) => child), ...(node.element ? [node.element] : [])].flatMap(nodesOf),
+  ...[
+    ...fieldsOf(node).map(([, child]) => child),
+    ...(node.element?.isIgnored === false ? [node.element] : []),
+  ].flatMap(nodesOf),
 ]
 
 /** As Spark infers it. `undefined` for an object without keys, which Spark leaves out. */
@@ -40,20 +42,19 @@ export const structOf = (node: Node): StructType => ({
 })
 
 /** `type` with each of its scalars replaced, given the node that the scalar is for. */
-export const mapLeaves = (
+const mapLeaves = (
   type: SparkType,
   node: Node | undefined,
-  replace: (type: string, node: Node | undefined, key: string) => string,
-  key = "",
+  replace: (type: string, node: Node | undefined) => string,
 ): SparkType => {
-  if (typeof type === "string") return replace(type, node, key)
-  if (type.type === "array") return { ...type, elementType: mapLeaves(type.elementType, node?.element, replace, key) }
+  if (typeof type === "string") return replace(type, node)
+  if (type.type === "array") return { ...type, elementType: mapLeaves(type.elementType, node?.element, replace) }
   if (type.type === "map") return { ...type, valueType: mapLeaves(type.valueType, node?.element, replace) }
   return {
     ...type,
     fields: type.fields.map((each) => ({
       ...each,
-      type: mapLeaves(each.type, node?.fields.get(each.name), replace, each.name),
+      type: mapLeaves(each.type, node?.fields.get(each.name), replace),
     })),
   }
 }
@@ -88,7 +89,7 @@ export const asSpelt = (type: SparkType, node: Node | undefined): SparkType => {
   const keys = new Map(fieldsOf(node).map(([key]) => [key.toLowerCase(), key]))
   const names = new Set(type.fields.map(({ name }) => name))
   const fields = type.fields.map((each) => {
-    const found = node.fields.get(each.name) ? undefined : keys.get(each.name.toLowerCase())
+    const found = node.fields.has(each.name) ? undefined : keys.get(each.name.toLowerCase())
     const name = found === undefined || names.has(found) ? each.name : found
     return { ...each, name, type: asSpelt(each.type, node.fields.get(name)) }
   })
@@ -134,15 +135,15 @@ export const doubtsOf = (schema: StructType, root: Node, keepsDigits: boolean): 
       doubts.push(
         `The key "${path}" is declared ${type}, which rounds: ${holds(inexact)}. Declare a DECIMAL in schema to keep it.`,
       )
-    else if (inexact && type === "string" && kinds.fraction && !keepsDigits)
-      doubts.push(
-        `The key "${path}" is read as text, for which Spark may round a number here: ${holds(inexact)}. Declare a DECIMAL in schema to keep it.`,
-      )
     else if (type === "string" && declared === undefined && number && other)
       doubts.push(`The key "${path}" is read as text: ${holds(number)}, and ${holds(other)}. Give it a type in schema.`)
     else if (type === "string" && declared === undefined && inexact)
       doubts.push(
         `The key "${path}" is read as text: ${holds(inexact)}, which no number type holds with the others. Give it a type in schema.`,
+      )
+    if (type === "string" && kinds.fraction && !keepsDigits)
+      doubts.push(
+        `The key "${path}" is read as text, for which Spark spells a fraction anew here, and may round it: ${holds(inexact ?? kinds.fraction)}. Declare a DECIMAL in schema to keep it.`,
       )
     return type
   })

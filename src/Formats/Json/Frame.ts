@@ -100,15 +100,10 @@ const load = (
   )
 }
 
-const BINARY_FILE = "path string, modificationTime timestamp, length long, content binary"
-
 /** Each value at the top of the files, as text in the column `value`. */
 const valuesOf = (source: Source, group: Group, others: ReadonlyArray<Column>): DataFrame => {
-  const isWhole = group.way.endsWith("file")
-  const frame = isWhole
-    ? load(source, group, "binaryFile", BINARY_FILE, {})
-    : load(source, group, "text", "value string", {})
-  const bytes = isWhole ? col("content") : col("value").cast("binary")
+  const frame = load(source, group, "text", "__sparkwright string", { wholetext: group.way.endsWith("file") })
+  const bytes = col("__sparkwright").cast("binary")
   const text = group.encoding === UTF_8.name ? bytes.cast("string") : fn("decode", bytes, group.encoding)
   const depth = group.files.reduce((most, { form }) => Math.max(most, form.depth), 1)
   return frame.select(

@@ -1,9 +1,8 @@
 /** Java's patterns for JSON. Each loop is possessive, so the stack grows with the nesting and not with the text. */
-import { mapScalars } from "../../Schema/DataType.js"
 import { allFitDoubleOnEngine, SAFE_DIGITS } from "../Text/Doubles.js"
 import type { Sieve } from "../Text/Inspector.js"
-import { anyOf, literal } from "../Text/Patterns.js"
-import type { Tree } from "./Tree.js"
+import { inGroups, literal } from "../Text/Patterns.js"
+import { isDecimal, isMap, type Node, type Tree } from "./Tree.js"
 
 const STRING = `"(?:[^"\\\\]++|\\\\.)*+"`
 
@@ -11,39 +10,64 @@ const STRING = `"(?:[^"\\\\]++|\\\\.)*+"`
 export const containerPattern = (depth: number): string =>
   `[{\\[](?:[^"'{}\\[\\]]++|${STRING}|${STRING.replaceAll('"', "'")}${depth > 1 ? `|${containerPattern(depth - 1)}` : ""})*+[}\\]]`
 
-const MOST_KEYS = 2000
-const DEPTH = 20
+const SPACE = "[ \\t]*+"
+const VALID_STRING = `"(?:[^"\\\\\\x00-\\x1f]++|\\\\["\\\\/bfnrt]|\\\\u[0-9a-fA-F]{4})*+"`
 
-/**
- * Takes a line of one object with known keys and no number that could be rounded unseen. Its syntax is then Spark's to check,
- * and its types are Spark's to infer.
- */
-export const lineSieve = ({ keys, keysOfLongs, root }: Tree): Sieve | undefined => {
-  const counts = new Map<string, number>()
-  for (const key of keys) counts.set(key.toLowerCase(), (counts.get(key.toLowerCase()) ?? 0) + 1)
-  // Two spellings of a key may be harmless where they have been seen, and meet elsewhere.
-  const listed = (some: ReadonlySet<string>) =>
-    anyOf([
-      "(?!)",
-      ...[...some].filter((key) => counts.get(key.toLowerCase()) === 1 && !/["\\]/.test(key)).map(literal),
-    ])
-  if (keys.size > MOST_KEYS) return undefined
-  let scale = Number.POSITIVE_INFINITY
-  mapScalars(root.declared ?? "string", (type) => {
-    scale = Math.min(scale, Number(/^decimal\(\d+,(\d+)/.exec(type)?.[1] ?? scale))
-    return type
-  })
-  const fraction = Number.isFinite(scale) ? `[.][0-9]{0,${scale}}0*+` : "[.][0-9]++(?:[eE][-+]?[0-9]{1,2})?"
-  const tokens = [
-    `"${listed(keysOfLongs)}" *+: *+-?[0-9]{1,18}+(?![0-9.eE])`,
-    `"${listed(keys)}" *+:`,
-    `${STRING}(?! *+:)`,
-    `[0-9]{1,${SAFE_DIGITS}}+(?:${fraction})?(?![0-9.eE])`,
-    "[-,{}\\[\\] ]|true|false|null",
-  ]
-  return {
-    key: "",
-    pattern: `(?=\\{)(?=${containerPattern(DEPTH)} *+\\r?\\z)${anyOf(tokens)}*+\\r?`,
-    condition: allFitDoubleOnEngine,
-  }
+const wholePattern = (digits: number): string => (digits > 0 ? `-?(?:0|[1-9][0-9]{0,${digits - 1}}+)` : "-?0")
+
+const fractionPattern = ({ whole, scale, places }: Node): string =>
+  `${wholePattern(whole)}[.]${places > 0 ? `[0-9]{1,${places}}+0{0,${scale - places}}+` : `0{1,${Math.max(1, scale)}}+`}`
+
+const integerPattern = ({ whole, inexact, beyondLong }: Node): string => {
+  if (!inexact) return wholePattern(Math.min(whole, SAFE_DIGITS))
+  return whole < 19 || beyondLong ? wholePattern(whole) : `${wholePattern(18)}(?![0-9])|[1-8][0-9]{18}`
 }
+
+const listOf = (item: string, close: string): string => `${item}${SPACE}(?:,${SPACE}(?!${close})|(?=${close}))`
+
+/** Its keys come in one order, so none can come twice. */
+const objectPattern = (node: Node): string => {
+  const member = (key: string, value: Node) => listOf(`${key}${SPACE}:${SPACE}${valuePattern(value)}`, "\\}")
+  const members =
+    isMap(node) && node.element
+      ? [`(?:${member(VALID_STRING, node.element)})*+`]
+      : node.order.flatMap((child) =>
+          /(?<!\\)"|\\'/.test(child.written) ? [] : `(?:${member(`"${literal(child.written)}"`, child)})?+`,
+        )
+  return `\\{${SPACE}${inGroups(members, 100)
+    .map((some) => `(?>${some.join("")})`)
+    .join("")}\\}`
+}
+
+const valuePattern = (node: Node): string => {
+  const { kinds, element } = node
+  const forms = [
+    kinds.string &&
+      (isDecimal(node)
+        ? `"(?:${node.scale > 0 ? `${fractionPattern(node)}|` : ""}${wholePattern(Math.min(node.whole, SAFE_DIGITS))})"`
+        : VALID_STRING),
+    kinds.fraction && node.scale > 0 && fractionPattern(node),
+    kinds.integer && integerPattern(node),
+    kinds.boolean && "true|false",
+    kinds.object && objectPattern(node),
+    kinds.array && `\\[${SPACE}${element ? `(?:${listOf(valuePattern(element), "\\]")})*+` : ""}\\]`,
+  ]
+  return `(?>${[...forms.filter(Boolean), "null"].join("|")})`
+}
+
+const mayRound = (node: Node): boolean =>
+  (!node.inexact && node.scale > 0 && node.whole + node.scale > SAFE_DIGITS) ||
+  node.order.some(mayRound) ||
+  (node.element !== undefined && mayRound(node.element))
+
+const MOST_NODES = 10_000
+
+/** Takes a line of one record that is sound, and would add nothing to the tree. */
+export const lineSieve = ({ root, size }: Tree): Sieve | undefined =>
+  size > MOST_NODES
+    ? undefined
+    : {
+        key: "",
+        pattern: `${objectPattern(root)}${SPACE}\\r?`,
+        condition: mayRound(root) ? allFitDoubleOnEngine : undefined,
+      }

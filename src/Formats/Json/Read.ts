@@ -14,7 +14,7 @@ import { sampleFiles } from "../Text/FileSample.js"
 import { type Inspector, type TextFile, withoutMark } from "../Text/Inspector.js"
 import { at, attempt, shown, warnOf } from "../Text/Place.js"
 import { scan } from "../Text/Scan.js"
-import { asSpelt, doubtsOf, mapLeaves, refuseKeysByCase, refuseMisfits, structOf, withoutRounding } from "./Columns.js"
+import { asSpelt, doubtsOf, refuseKeysByCase, refuseMisfits, structOf, withoutRounding } from "./Columns.js"
 import { frameOf, groupsOf, inferring, isCut, type JsonFile, obstacleIn, type Source } from "./Frame.js"
 import { lineSieve } from "./LineSieve.js"
 import { Scanner } from "./Scanner.js"
@@ -25,8 +25,6 @@ type Settings = Readonly<Record<string, string>>
 interface Survey {
   readonly tree: Tree.Tree
   readonly files: ReadonlyArray<JsonFile>
-  /** Whether the tree has seen every record. */
-  readonly isComplete: boolean
 }
 
 const survey = (
@@ -34,12 +32,10 @@ const survey = (
   listing: Listing,
   texts: ReadonlyArray<TextFile>,
   schema: StructType | undefined,
-  maySieve: boolean,
-) =>
-  Effect.gen(function* () {
+): Effect.Effect<Survey, SparkError> =>
+  Effect.suspend(() => {
     const tree = Tree.make(schema)
-    let isComplete = true
-    const inspections = texts.map((text) => {
+    const files = texts.map((text) => {
       const scanner = new Scanner(text.file, tree)
       const isByLines = () => scanner.isBetweenValues() && !scanner.form.spansLines && !scanner.form.sharesLines
       const inspector: Inspector = {
@@ -47,19 +43,17 @@ const survey = (
         end: () => scanner.end(),
         line: () => scanner.line(),
         isOver: () => false,
-        sieve: () => (maySieve && isByLines() ? lineSieve(tree) : undefined),
+        sieve: () => (isByLines() ? lineSieve(tree) : undefined),
         skip: (lines) => {
-          if (!isByLines()) return false
-          scanner.skip(lines)
-          isComplete = false
-          return true
+          const isSuited = isByLines()
+          if (isSuited) scanner.skip(lines)
+          return isSuited
         },
         edges: { first: 1, last: 1 },
       }
       return { text, inspector, form: scanner.form }
     })
-    yield* scan(spark, listing, inspections)
-    return { tree, files: inspections, isComplete } satisfies Survey
+    return Effect.as(scan(spark, listing, files), { tree, files })
   })
 
 /** With these the user lets Spark read what is not JSON, or pass over it. */
@@ -89,40 +83,27 @@ const unchecked = (texts: ReadonlyArray<TextFile>, options: Settings): Effect.Ef
         },
       ),
     ),
-    (files) => ({ tree: Tree.make(undefined), files, isComplete: false }),
+    (files) => ({ tree: Tree.make(undefined), files }),
   )
 
 const INFERENCE = /^(primitivesAsString|prefersDecimal|dropFieldIfAllNull|infer\w+|samplingRatio)$/i
 
-/** Spark infers where the tree has not seen every record, or the user has options for that. */
-const inferred = (source: Source, { tree, files, isComplete }: Survey): Effect.Effect<StructType, SparkError> =>
-  isComplete && !Object.keys(source.options).some((key) => INFERENCE.test(key))
-    ? Effect.succeed(structOf(tree.root))
-    : inferring(source, groupsOf(files)).schema
-
-/** Whether a line that was sieved out could bear on these columns. */
-const needsEveryRecord = (schema: StructType, { tree, files }: Survey, isExact: boolean): boolean => {
-  let mayRound = false
-  mapLeaves(schema, tree.root, (type, node, key) => {
-    mayRound ||= type === "double" && (isExact || node?.inexact !== undefined || tree.keysOfLongs.has(key))
-    return type
-  })
-  return mayRound || groupsOf(files).some(isCut)
-}
+/** Spark infers only where the user has options for that, or the tree has seen nothing. */
+const inferred = (source: Source, { tree, files }: Survey): Effect.Effect<StructType, SparkError> =>
+  isLenient(source.options) || Object.keys(source.options).some((key) => INFERENCE.test(key))
+    ? inferring(source, groupsOf(files)).schema
+    : Effect.succeed(structOf(tree.root))
 
 const read = (
   source: Source,
   texts: ReadonlyArray<TextFile>,
   stated: StructType | undefined,
   isExact: boolean,
-  maySieve: boolean,
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const { spark, listing, options } = source
-    const found = yield* isLenient(options)
-      ? unchecked(texts, options)
-      : survey(spark, listing, texts, stated, maySieve)
-    const { tree, isComplete } = found
+    const found = yield* isLenient(options) ? unchecked(texts, options) : survey(spark, listing, texts, stated)
+    const { tree } = found
     const files = found.files.filter(({ form }) => form.records > 0)
     if (files.length === 0) return yield* noRows(spark, listing, stated)
     const groups = groupsOf(files)
@@ -136,16 +117,7 @@ const read = (
     )
     if (stated) yield* attempt(() => refuseMisfits(tree.root))
 
-    const again = Effect.suspend(() => read(source, texts, stated, isExact, false))
-    const isSieved = !isComplete && !isLenient(options)
-    // A look at every record names the line that Spark has failed on.
-    const plain = stated
-      ? (asSpelt(stated, tree.root) as StructType)
-      : yield* Effect.tapError(inferred(source, { ...found, files }), () =>
-          isSieved ? survey(spark, listing, texts, stated, false) : Effect.void,
-        )
-    if (isSieved && needsEveryRecord(plain, found, isExact && !stated)) return yield* again
-
+    const plain = stated ? (asSpelt(stated, tree.root) as StructType) : yield* inferred(source, { tree, files })
     const isPartition = (name: string) =>
       source.partitions.some((each) => each.name.toLowerCase() === name.toLowerCase())
     const all = stated ? plain : withoutRounding(plain, tree.root, isExact)
@@ -189,6 +161,6 @@ export const readJson = (
     const partitions = yield* partitionFields(spark, listing)
     const encoding = Options.get(all, "encoding") ?? Options.get(all, "charset")
     return yield* withEncodings(spark, listing, yield* sampleFiles(spark, listing), encoding, (texts) =>
-      read({ spark, listing, partitions, options }, texts, schema, decimals === "exact", true),
+      read({ spark, listing, partitions, options }, texts, schema, decimals === "exact"),
     )
   })

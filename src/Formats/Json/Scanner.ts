@@ -1,9 +1,19 @@
 /** Checks the text of one JSON file as it comes, and notes what its records hold and how they lie on its lines. */
-import type { SparkError } from "../../Spark/SparkError.js"
+import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { SAFE_DIGITS } from "../Text/Doubles.js"
-import { countLineEnds, errorAt } from "../Text/Place.js"
+import { countLineEnds, errorAt, holds } from "../Text/Place.js"
 import { inMegabytes, LONGEST_JSON_RECORD, MOST_COLUMNS } from "../Text/Sizes.js"
-import { elementOf, fieldOf, type Kind, type Node, observeNumber, type Tree } from "./Tree.js"
+import {
+  addField,
+  elementOf,
+  isDecimal,
+  isMap,
+  type Kind,
+  MOST_NODES,
+  type Node,
+  observeNumber,
+  type Tree,
+} from "./Tree.js"
 
 /** How the values at the top of a file are laid out. Each is a record, or an array of records. */
 export interface Form {
@@ -22,7 +32,6 @@ export interface Form {
 export const MOST_DEPTH = 100
 /** The longest text that Spark's parser takes for one value. */
 const LONGEST_STRING = 20_000_000
-const MOST_FIELDS = 10 * MOST_COLUMNS
 
 /** What may come next. */
 const [VALUE, VALUE_OR_END, KEY, KEY_OR_END, COLON, COMMA_OR_END] = [0, 1, 2, 3, 4, 5]
@@ -40,6 +49,8 @@ interface Frame {
   readonly node: Node | undefined
   readonly serial: number
   readonly line: number
+  /** The node of its latest key. */
+  last?: Node
 }
 
 /** Spark takes single quotes, NaN and the infinities too. */
@@ -68,9 +79,8 @@ export class Scanner {
   #retryAt = 0
   #line = 1
   #expects = VALUE
-  /** What the next value is of, and its key. */
+  /** What the next value is of. */
   #node: Node | undefined
-  #key = ""
   /** Offsets in the file. */
   #lineStart = 0
   #recordStart = 0
@@ -113,12 +123,13 @@ export class Scanner {
     this.#line += lines
     this.form.values += lines
     this.form.records += lines
+    this.#lineStart = this.form.length
   }
 
   #error(at: number, fault: string): SparkError {
-    const from = Math.max(this.#lineStart - this.form.length, at - 60, 0)
-    const text = this.#text.slice(from, at + 60).split(/[\r\n]/, 1)[0] ?? ""
-    return errorAt({ file: this.#file, line: this.#line, text }, fault)
+    // What stands before the place may have gone with an earlier chunk, and what follows may have yet to come.
+    const column = this.form.length + at - this.#lineStart + 1
+    return errorAt({ file: this.#file, line: this.#line, text: "" }, `${fault} See character ${column}.`)
   }
 
   #malformed(at: number, what: string): SparkError {
@@ -262,23 +273,43 @@ export class Scanner {
     if (at - from > LONGEST_STRING)
       throw this.#error(from, `has a string of more than the ${LONGEST_STRING} characters that Spark reads.`)
     if (this.#expects === KEY || this.#expects === KEY_OR_END) this.#field(text.slice(from + 1, at), hasEscapes, from)
-    else this.#value(from, "string", at + 1)
+    else {
+      const node = this.#value(from, "string", at + 1)
+      if (node && isDecimal(node)) this.#quotedNumber(node, text.slice(from + 1, at))
+    }
     return at + 1
+  }
+
+  /** Spark's parser would round it, and drop any comma. */
+  #quotedNumber(node: Node, text: string): void {
+    const seen = { file: this.#file, line: this.#line, text }
+    if (!/^[-+]?(?=\.?\d)(\d*|\d{1,3}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?$/.test(text))
+      throw refused(`The key "${node.path}" is declared ${node.declared}, but ${holds(seen)}. Change schema.`)
+    observeNumber(node, { ...seen, text: text.replaceAll(",", "") }, false)
   }
 
   #field(written: string, hasEscapes: boolean, at: number): void {
     const tree = this.#tree
-    const { node, serial } = this.#stack[this.#stack.length - 1] as Frame
-    this.#key = hasEscapes ? unescaped(written) : written
-    this.#node = node && fieldOf(tree, node, this.#key, this.#file, this.#line)
+    const frame = this.#stack[this.#stack.length - 1] as Frame
+    const { node, serial } = frame
     this.#expects = COLON
-    if (!node || !this.#node || this.#node === node.element) return
-    if (this.#node.lastObject === serial) tree.repeated ??= { file: this.#file, line: this.#line, text: this.#key }
-    this.#node.lastObject = serial
-    if (node.declared === undefined && (node.fields.size > MOST_COLUMNS || tree.size > MOST_FIELDS))
+    if (!node || isMap(node)) {
+      this.#node = node && elementOf(node)
+      return
+    }
+    const key = hasEscapes ? unescaped(written) : written
+    const child = node.fields.get(key) ?? addField(tree, node, key, frame.last, { file: this.#file, line: this.#line })
+    this.#node = child
+    if (!child) return
+    if (child.lastObject === serial && !child.isIgnored)
+      tree.repeated ??= { file: this.#file, line: this.#line, text: key }
+    if (child.lastObject === 0) child.written = written
+    child.lastObject = serial
+    frame.last = child
+    if (tree.root.declared === undefined && (node.fields.size > MOST_COLUMNS || tree.size > MOST_NODES))
       throw this.#error(
         at,
-        `brings more keys than can be read: ${MOST_COLUMNS} in one object, and ${MOST_FIELDS} in all. If keys are data, give a schema with a MAP.`,
+        `brings more keys than can be read: ${MOST_COLUMNS} in one object, and ${MOST_NODES} in all. If keys are data, give a schema with a MAP.`,
       )
   }
 
@@ -307,8 +338,7 @@ export class Scanner {
       written.length <= SAFE_DIGITS &&
       whole <= Math.max(node.whole, Number(written.startsWith("0"))) &&
       scale <= node.places
-    if (!isWithin && observeNumber(node, { file: this.#file, line: this.#line, text: written }, isWhole) && isWhole)
-      this.#tree.keysOfLongs.add(this.#key)
+    if (!isWithin) observeNumber(node, { file: this.#file, line: this.#line, text: written }, isWhole)
     return end
   }
 }

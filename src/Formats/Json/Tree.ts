@@ -2,6 +2,7 @@
 import type { SparkType } from "../../Schema/DataType.js"
 import { extentOf, fitsDouble, SAFE_DIGITS } from "../Text/Doubles.js"
 import type { Place, Sighting } from "../Text/Place.js"
+import { MOST_COLUMNS } from "../Text/Sizes.js"
 
 /** A `fraction` has a point or an exponent, and a `word` is NaN or an infinity. */
 export type Kind = "integer" | "fraction" | "word" | "string" | "boolean" | "object" | "array"
@@ -14,8 +15,12 @@ export interface Node {
   /** Where its key was first seen. */
   readonly place: Place
   readonly kinds: Partial<Record<Kind, Sighting>>
-  /** `undefined` stands for a key that the user's schema leaves out. */
-  readonly fields: Map<string, Node | undefined>
+  /** Whether the user's schema leaves it out, or takes what holds it as text. */
+  readonly isIgnored: boolean
+  readonly fields: Map<string, Node>
+  /** The same in the order in which objects have them, and its own key as the file spells it. */
+  readonly order: Array<Node>
+  written: string
   /** Of an array, or of a declared map. */
   element: Node | undefined
   whole: number
@@ -36,14 +41,14 @@ export interface Tree {
   objects: number
   /** The first key that an object has twice. */
   repeated: Sighting | undefined
-  /** The keys of all nodes, and those that have held a whole number that a double would round. */
-  readonly keys: Set<string>
-  readonly keysOfLongs: Set<string>
 }
 
-export const newNode = (path: string, declared: SparkType | undefined, place: Place): Node => ({
+const newNode = (parent: Node | undefined, path: string, declared: SparkType | undefined, place: Place): Node => ({
   path,
   declared,
+  isIgnored: parent !== undefined && (parent.isIgnored || (parent.declared !== undefined && declared === undefined)),
+  order: [],
+  written: "",
   place,
   kinds: {},
   fields: new Map(),
@@ -59,47 +64,51 @@ export const newNode = (path: string, declared: SparkType | undefined, place: Pl
 })
 
 export const make = (schema: SparkType | undefined): Tree => ({
-  root: newNode("", schema, { file: "", line: 0 }),
+  root: newNode(undefined, "", schema, { file: "", line: 0 }),
   size: 0,
   objects: 0,
   repeated: undefined,
-  keys: new Set(),
-  keysOfLongs: new Set(),
 })
 
-const MOST_KEYS = 100_000
+export const MOST_NODES = 10 * MOST_COLUMNS
 
-/** It adds the node if the key is new. `undefined` if what the key holds is of no interest. */
-export const fieldOf = (tree: Tree, node: Node, key: string, file: string, line: number): Node | undefined => {
-  const known = node.fields.get(key)
-  if (known || node.fields.has(key)) return known
+export const isMap = ({ declared }: Node): boolean => typeof declared === "object" && declared.type === "map"
+
+/** For a key that is new to the node. `undefined` if nothing needs to be known of it, and the tree is full. */
+export const addField = (
+  tree: Tree,
+  node: Node,
+  key: string,
+  after: Node | undefined,
+  place: Place,
+): Node | undefined => {
   const { declared, path } = node
-  if (typeof declared === "object" && declared.type === "map") {
-    node.element ??= newNode(`${path}.*`, declared.valueType, { file, line })
-    return node.element
-  }
   const fields = typeof declared === "object" && declared.type === "struct" ? declared.fields : []
   const field =
     fields.find(({ name }) => name === key) ?? fields.find(({ name }) => name.toLowerCase() === key.toLowerCase())
-  const child =
-    declared === undefined || field ? newNode(path ? `${path}.${key}` : key, field?.type, { file, line }) : undefined
-  // A slice would keep the whole chunk that it is from.
-  const own = JSON.parse(JSON.stringify(key)) as string
-  if (child || node.fields.size < MOST_KEYS) node.fields.set(own, child)
-  if (child) tree.size++
-  if (tree.keys.size < MOST_KEYS) tree.keys.add(own)
+  const child = newNode(node, path ? `${path}.${key}` : key, field?.type, place)
+  if (child.isIgnored && (tree.size > MOST_NODES || node.fields.size > MOST_COLUMNS)) return undefined
+  node.fields.set(key, child)
+  node.order.splice(after ? node.order.lastIndexOf(after) + 1 : 0, 0, child)
+  tree.size++
   return child
 }
 
-export const elementOf = (node: Node): Node | undefined => {
+export const elementOf = (node: Node): Node => {
   const { declared, path, place } = node
-  const type = typeof declared === "object" && declared.type === "array" ? declared.elementType : undefined
-  if (declared === undefined || type) node.element ??= newNode(`${path}[]`, type, place)
+  const type =
+    typeof declared !== "object" || declared.type === "struct"
+      ? undefined
+      : declared.type === "map"
+        ? declared.valueType
+        : declared.elementType
+  node.element ??= newNode(node, path + (isMap(node) ? ".*" : "[]"), type, place)
   return node.element
 }
 
-/** Tells whether a double would round it. */
-export const observeNumber = (node: Node, seen: Sighting, isWhole: boolean): boolean => {
+export const isDecimal = ({ declared }: Node): boolean => typeof declared === "string" && declared.startsWith("decimal")
+
+export const observeNumber = (node: Node, seen: Sighting, isWhole: boolean): void => {
   const { text } = seen
   const { whole, scale, places } = extentOf(text)
   if (whole > node.whole) node.widest = seen
@@ -112,5 +121,4 @@ export const observeNumber = (node: Node, seen: Sighting, isWhole: boolean): boo
     ? whole > SAFE_DIGITS
     : (text.length > SAFE_DIGITS || /[eE]/.test(text)) && !fitsDouble(text)
   if (isRounded) node.inexact ??= seen
-  return isRounded
 }

@@ -25,7 +25,7 @@ const typesFor = ({ kind, sql }, cells, { dialect, keys }, widened) => {
 }
 
 /** `excuses` are the doubts and the defect that have been warned of. Gives faults as `[kind, detail]`. */
-export const differences = (situation, { fields, rows }, excuses) => {
+export const differences = (situation, { fields, rows, warnings }, excuses) => {
   const { columns, files, keys, defect } = situation
   const records = files.flatMap(({ records, partition }) =>
     records.flatMap(({ cells, noRow }) => (noRow ? [] : [{ cells, partition }])),
@@ -52,8 +52,11 @@ export const differences = (situation, { fields, rows }, excuses) => {
   }
 
   const garbled = excuses.some(({ garbles }) => garbles)
-  const show = (values, partition) =>
-    JSON.stringify([...values.map((value) => (garbled && !isAscii(`${value}`) ? "(not ASCII)" : value)), partition])
+  const isRespelt = (index) =>
+    warnings.some((text) => text.includes(`"${names[index]}"`) && text.includes("spells a fraction anew"))
+  const comparable = (value, index) =>
+    garbled && !isAscii(`${value}`) ? "(not ASCII)" : value && isRespelt(index) ? Number(value) || value : value
+  const show = (values, partition) => JSON.stringify([...values.map(comparable), partition])
   const written = ({ value, text }, index) => {
     if (isText(index)) return text
     return spell(value !== null && defect?.rounds === index ? Number(value) : value, types[index])

@@ -172,7 +172,7 @@ const tear = ({ random, record }) => {
 }
 
 /** A torn value runs on into the next line. Its start may be named, or the place where it stops making sense. */
-const malformed = ({ file }) => ({ error: MALFORMED, anyLine: file.layout !== "lines", runsOn: 1, leftToSpark: true })
+const malformed = ({ file }) => ({ error: MALFORMED, anyLine: file.layout !== "lines", runsOn: 1 })
 
 const JSON_DEFECTS = {
   "torn record": (site) => {
@@ -196,12 +196,12 @@ const JSON_DEFECTS = {
   },
   "repeated key": ({ record }) => {
     record.mangle = (members) => [members[0].replace(/\d+/, "0"), ...members]
-    return { says: /"id" twice/, required: true, leftToSpark: true }
+    return { says: /"id" twice/, required: true }
   },
   "text among numbers": inColumn(NUMBERS, ({ record, keys, columns }, index) => {
     record.cells[index] = { ...textCell("n/a"), json: '"n/a"' }
     const says = new RegExp(`${columns[index].name}|n/a`)
-    return { leftToSpark: true, ...(keys.schema ? { error: says } : { says, required: true, asText: index }) }
+    return { ...(keys.schema ? { error: says } : { says, required: true, asText: index }) }
   }),
   "number that a double rounds": roundedNumber,
   "bad byte": badByte,

@@ -15,20 +15,12 @@ const namesPlace = (message, { files, defect }, needsLine) =>
     }),
   )
 
-/** The manual's last paragraph: in the lines of JSON that the engine sieves out, some defects are left to Spark. */
-const isLeftToSpark = ({ defect, sharedFiles, files }) =>
-  Boolean(defect?.leftToSpark) &&
-  !sharedFiles &&
-  files.some(({ layout, spans }) => layout === "lines" && spans.has(defect.at[0]))
-
 const judgeError = (situation, error) => {
   const { defect, doubts } = situation
   const doubt = doubts.find(({ says, refusable }) => refusable && says.test(error))
   if (doubt) return { outcome: "an error for a doubt", named: [{ ...doubt, message: error }], faults: [] }
   if (defect?.error?.test(error) && namesPlace(error, situation, !defect.lineless))
     return { outcome: "an error for the defect", named: [{ ...defect, message: error }], faults: [] }
-  if (defect?.error && isLeftToSpark(situation) && namesPlace(error, situation, false))
-    return { outcome: "left to Spark: an error without the line", named: [], faults: [] }
   const kind = defect?.error?.test(error) ? "wrong place" : defect?.error ? "error names another cause" : "refused"
   return { named: [], faults: [[kind, error]] }
 }
@@ -45,8 +37,7 @@ export const judge = (situation, reading) => {
   })
   const told = defect?.says ? warnings.filter((warning) => defect.says.test(warning)) : []
   const missed = causes.filter(({ required, says }) => required && !warnings.some((warning) => says.test(warning)))
-  const unremarked = missed.includes(defect) && isLeftToSpark(situation)
-  const faults = missed.filter((cause) => !(unremarked && cause === defect)).map(({ name }) => ["no warning", name])
+  const faults = missed.map(({ name }) => ["no warning", name])
 
   if (defect?.error && !defect.says && !defect.harmless) faults.push(["no error", `${reading.rows.length} rows`])
   if (told.length > 0 && !told.some((warning) => namesPlace(warning, situation, !defect.lineless)))
@@ -56,10 +47,8 @@ export const judge = (situation, reading) => {
   for (const warning of warnings)
     if (!causes.some(({ says }) => says.test(warning)) && !mayFollow(warning))
       faults.push(["needless warning", warning])
-  if (!named.some(({ spoilsRows }) => spoilsRows))
-    faults.unshift(...differences(situation, reading, unremarked ? [...named, defect] : named))
+  if (!named.some(({ spoilsRows }) => spoilsRows)) faults.unshift(...differences(situation, reading, named))
 
-  if (unremarked) return { outcome: "left to Spark: unremarked", named, faults }
   if (told.length > 0) return { outcome: "a warning for the defect", named, faults }
   if (named.length > 0) return { outcome: "a warning for a doubt", named, faults }
   return { outcome: defect ? "the table, despite the defect" : "the table, and nothing said", named, faults }
