@@ -59,11 +59,17 @@ export const startOf = (records: ReadonlyArray<CsvRecord>, delimiter: string): S
     const width = widthOf(header)
     if (filledIn(header) < 2 || above.some((record) => widthOf(record) >= width)) continue
     const below = records.slice(index + 1).filter((record) => filledIn(record) > 0)
-    const fitting = below.filter((record) => record.cells.length >= width && widthOf(record) <= header.cells.length)
-    const standing = standingOf(header, fitting)
-    if (fitting.length < Math.min(below.length / 2, 3) || standing === "row") continue
-    const isParted = filledIn(above.at(-1) as CsvRecord) === 0
     const areTitles = above.every((record) => widthOf(record) <= 1)
+    const fitting = below.filter(
+      (record) =>
+        widthOf(record) <= header.cells.length && (record.cells.length >= width || (areTitles && widthOf(record) > 1)),
+    )
+    // The only row may be the one that has a fault.
+    const isAlone = areTitles && below.length === 1
+    const standing = standingOf(header, isAlone ? below : fitting)
+    const fits = fitting.length >= Math.min(below.length / 2, 3) || (isAlone && standing === "header")
+    if (!fits || standing === "row") continue
+    const isParted = filledIn(above.at(-1) as CsvRecord) === 0
     // It may be a note below the table.
     if (isTable(above) && below.length < above.length) continue
     const isSure = isParted
@@ -72,7 +78,10 @@ export const startOf = (records: ReadonlyArray<CsvRecord>, delimiter: string): S
     if (isParted || standing === "header") return { index, isGuess: !isSure }
     // One column of text with the delimiter in it looks the same, and so does a header that names only its first column.
     const isPadded = above.some(({ cells }) => cells.length > 1)
-    const isProse = delimiter !== "," || header.cells.slice(1).some((cell) => cell.startsWith(" "))
+    const isProse =
+      delimiter === ","
+        ? header.cells.slice(1).some((cell) => cell.startsWith(" "))
+        : width < 3 && ![header, ...below].some(({ raw }) => /[,"]/.test(raw))
     if (
       areTitles &&
       below.length > 0 &&

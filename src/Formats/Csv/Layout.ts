@@ -9,6 +9,8 @@ export interface Head {
   readonly file: string
   readonly text: string
   readonly isAll: boolean
+  /** Whether the engine can drop the spaces after a delimiter. */
+  readonly mayTrim: boolean
 }
 
 export interface Layout {
@@ -22,6 +24,8 @@ export interface Layout {
   readonly body: ReadonlyArray<CsvRecord>
   /** Another delimiter that fits the head as well. */
   readonly rival: string | undefined
+  /** In a table of one column, a delimiter that would split each row, though not the header. */
+  readonly hidden?: string | undefined
   readonly isStartAGuess: boolean
 }
 
@@ -95,6 +99,11 @@ export const variantsOf = (text: string, syntax: Syntax, options: CsvOptions): A
   return paddings.flatMap((each) => escapes.map((sign) => ({ ...syntax, escape: sign, isPadded: each }))).slice(1)
 }
 
+/** As in `id, name`. */
+const isSpaced = ({ header, body }: Layout): boolean =>
+  header?.cells.slice(1).every((cell) => /^ \S/.test(cell)) === true &&
+  body.every(({ cells, quoted }) => cells.every((cell, index) => index === 0 || quoted[index] || /^( |$)/.test(cell)))
+
 export const propose = (head: Head, options: CsvOptions, known?: CsvRecord): Layout => {
   const stated = options.delimiter ?? announcedIn(head.text)
   const candidates =
@@ -110,12 +119,25 @@ export const propose = (head: Head, options: CsvOptions, known?: CsvRecord): Lay
     .map((trial) => {
       const { syntax, body } = trial.layout
       const isDecimal = syntax.delimiter === "," && body.every(({ raw }) => !/\D,|,\D|^,|,$/.test(raw))
-      return { ...trial, score: trial.fit && trial.fit + (isDecimal ? 0 : Math.min(trial.width, 99)) / 1000 }
+      // Rows with decimal commas can pass for a table below a title, whose first row then has the real delimiter in it.
+      const { header, above } = trial.layout
+      const hasOther = (cell: string, index: number) => !header?.quoted[index] && /[;\t|]/.test(cell)
+      const weight = above.length > 0 && header?.cells.some(hasOther) && syntax.delimiter === "," ? 0.4 : 1
+      return { ...trial, score: trial.fit && weight * trial.fit + (isDecimal ? 0 : Math.min(trial.width, 99)) / 1000 }
     })
     .sort((a, b) => b.score - a.score)
+  const padded = ({ syntax }: Layout) => layoutWith(head, { ...syntax, isPadded: true }, options, known)
   const [best, second] = trials as [(typeof trials)[0], ...typeof trials]
   const isRival = second !== undefined && second.fit === 1 && second.layout.firstLine === best.layout.firstLine
-  return { ...best.layout, rival: isRival ? second.layout.syntax.delimiter : undefined }
+  const rival = isRival ? second.layout.syntax.delimiter : undefined
+  if (best.width > 1) return { ...(head.mayTrim && isSpaced(best.layout) ? padded(best.layout) : best.layout), rival }
+  const splitsRows = (delimiter: string) => {
+    const counts = new Set(
+      best.layout.body.filter((record) => filledIn(record) > 0).map(({ raw }) => raw.split(delimiter).length),
+    )
+    return counts.size === 1 && !counts.has(1) && best.layout.body.length > 1
+  }
+  return { ...best.layout, hidden: stated === undefined ? DELIMITERS.slice(1).find(splitsRows) : undefined }
 }
 
 export const doubtsOfLayout = (file: string, layout: Layout): Array<string> => {
@@ -126,6 +148,9 @@ export const doubtsOfLayout = (file: string, layout: Layout): Array<string> => {
   return [
     first && rival !== undefined
       ? `Both ${own} and ${other} split the rows evenly, and ${own} is taken: ${at({ file, line: first.line })} holds ${shown(first.raw)}. Set delimiter to one of them.`
+      : [],
+    first && layout.hidden !== undefined
+      ? `The table is taken to have one column, though ${JSON.stringify(layout.hidden)} splits each row below ${at({ file, line: first.line })}, which holds ${shown(first.raw)}. If that is a title, set skip_rows; if not, set delimiter to ",".`
       : [],
     title && layout.isStartAGuess
       ? `The lines above ${at({ file, line: firstLine })} are taken for titles, and skipped. They start with ${shown(title.raw)}. Set skip_rows to ${firstLine - 1}, or to 0 if they are part of the table.`

@@ -110,10 +110,16 @@ const swallowsRows = ({ raw, cells }: CsvRecord, { delimiter }: Syntax, width: n
   return width > 1 && first.length >= width && others.every(isLikeFirst)
 }
 
+const noteQuoting = ({ cells, quoted }: CsvRecord, tally: Tally): void => {
+  tally.isAllQuoted &&= !quoted.includes(false)
+  tally.hasNeedlessQuotes ||= tally.isAllQuoted && cells.some((cell) => /^[\w ]+$/.test(cell))
+}
+
 const judge = (record: CsvRecord, context: Context): void => {
   const { file, table, tally, layout } = context
   const { cells, line } = record
   check(record, context)
+  noteQuoting(record, tally)
   if (cells.length < table.named && !table.odd.short) {
     table.odd.short = { file, record }
     table.version++
@@ -130,15 +136,12 @@ const judge = (record: CsvRecord, context: Context): void => {
   context.onRow?.(record, file)
 }
 
-/** Of the header and the rows. */
-export const noteStyle = (record: CsvRecord, { tally, layout: { syntax } }: Context): void => {
+const noteStyle = (record: CsvRecord, { tally, layout: { syntax } }: Context): void => {
   const { cells, quoted, raw } = record
   if (record.ending !== "" && !tally.endings.has(record.ending))
     tally.endings.set(record.ending, record.line + record.breaks)
   if (raw === "") return
   tally.spansLines ||= record.breaks > 0
-  tally.isAllQuoted &&= !quoted.includes(false)
-  tally.hasNeedlessQuotes ||= tally.isAllQuoted && cells.some((cell) => /^[\w ]+$/.test(cell))
   if (record.breaks > 0 && cells.some((cell) => cell.endsWith("\r"))) tally.rare.returnAtEnd ??= record
   if (syntax.escape !== syntax.quote && quoted.includes(true) && raw.replace(/\\[\\"]/g, "").includes("\\"))
     tally.rare.backslash ??= record
@@ -146,6 +149,7 @@ export const noteStyle = (record: CsvRecord, { tally, layout: { syntax } }: Cont
 
 export const takeHeader = (record: CsvRecord, context: Context): void => {
   noteStyle(record, context)
+  noteQuoting(record, context.tally)
   check(record, context)
 }
 
@@ -175,6 +179,7 @@ export const takeRecord = (record: CsvRecord, context: Context): void => {
   tally.spansLines ||= !isEmpty && table.profiles.length === 1 && !isFilled(raw)
   if (isEmpty && !isKept && !isHollow) tally[raw === "" ? "blankLines" : "emptyRows"]++
   else if (isHollow) {
+    noteQuoting(record, tally)
     tally.hollowRows++
     tally.rows++
   } else if (isRepeatedHeader(record, context)) {

@@ -47,7 +47,13 @@ interface Proposal {
 }
 
 /** The head, or `undefined` if it takes a larger sample. With `isLast` there is none. */
-const headIn = (file: string, text: string, isLast: boolean, lines: number, length: number): Head | undefined => {
+const headIn = (
+  file: string,
+  text: string,
+  isLast: boolean,
+  lines: number,
+  length: number,
+): Omit<Head, "mayTrim"> | undefined => {
   const end = afterLines(text.slice(0, Math.min(length, text.length - 1)), lines)
   if (end >= 0 || text.length > length) return { file, text: text.slice(0, end < 0 ? length : end), isAll: false }
   return isLast ? { file, text, isAll: true } : undefined
@@ -70,7 +76,8 @@ const proposalFor = (
       const decoded = yield* charset.decode(whole ? bytes : bytes.subarray(0, charset.decodable(bytes)))
       const all = withoutMark(decoded.text)
       // A sample that the engine cuts from pieces does not tell that it is whole, but stops growing.
-      const head = headIn(file, all, whole || limit > Math.max(4 * bytes.length, 1 << 16), lines, length)
+      const found = headIn(file, all, whole || limit > Math.max(4 * bytes.length, 1 << 16), lines, length)
+      const head = found && { ...found, mayTrim: spark.driver.info.engine !== "sail" }
       if (!decoded.isWhole && head?.isAll !== false) return yield* text.undecodable(countLineEnds(all) + 1)
       if (!head) {
         limit *= 4

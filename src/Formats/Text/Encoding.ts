@@ -77,6 +77,11 @@ interface Census {
   other: number
 }
 
+const isMostlyUtf8 = (word: string): boolean => {
+  const text = Buffer.from(word, "latin1").toString()
+  return (text.match(/[^\p{ASCII}\ufffd]/gu)?.length ?? 0) > 2 * (text.match(/\ufffd/g)?.length ?? 0)
+}
+
 /** `evidence` gains the text around runs that are not UTF-8, each once, so that a longer file of the same has no more. */
 const censusTaker = (census: Census, evidence: Map<string, string>, file: string): Inspector => {
   let [rest, size] = ["", 0]
@@ -86,6 +91,7 @@ const censusTaker = (census: Census, evidence: Map<string, string>, file: string
       if (!/[\x80-\xff]/.test(word)) continue
       const isValid = !evidence.has(word) && isUtf8(Buffer.from(word, "latin1"))
       census[isValid ? "utf8" : "other"]++
+      if (!isValid && !evidence.has(word) && isMostlyUtf8(word)) census.utf8 += 2
       if (isValid || size > EVIDENCE_BYTES || evidence.has(word)) continue
       evidence.set(word.slice(0, EVIDENCE_BYTES), file)
       size += word.length
@@ -157,7 +163,8 @@ const withCodePage = (spark: Session, listing: Listing, files: ReadonlyArray<Tex
     let charset = LATIN_1
     for (const name of spark.driver.info.engine === "sail" ? [] : yield* guesses(all)) {
       const candidate = yield* Effect.orElseSucceed(charsetNamed(spark, name), () => WINDOWS_1252)
-      if (!(yield* candidate.decode(Buffer.from(all, "latin1"))).isWhole) continue
+      const { text, isWhole } = yield* candidate.decode(Buffer.from(all, "latin1"))
+      if (!isWhole || /\p{Co}/u.test(text)) continue
       charset = candidate
       break
     }

@@ -123,8 +123,10 @@ const sample = (
 export const sampleFiles = (spark: Session, listing: Listing): Effect.Effect<Array<FileSample>, SparkError> =>
   Effect.flatMap(ReadSizes, ({ sampleBytes }) => {
     if (listing.files.length === 0) return Effect.succeed([])
+    // A gzip file starts with its tables.
+    const least = Math.max(sampleBytes, listing.files.some(isGzip) ? 1 << 10 : 0)
     const share = Math.max(FEWEST_BYTES, Math.floor(BUDGET_BYTES / listing.files.length))
-    return sample(spark, listing, [listing.location], listing.files, Math.min(sampleBytes, share))
+    return sample(spark, listing, [listing.location], listing.files, Math.min(least, share))
   })
 
 export const largerSample = (

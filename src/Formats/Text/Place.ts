@@ -23,7 +23,7 @@ export const holds = (sighting: Sighting): string => `${at(sighting)} holds ${sh
 
 /** `fault` follows the name of the place. */
 export const errorAt = ({ file, line, text }: Sighting, fault: string): SparkError =>
-  refused(`Line ${line} of ${file} ${fault}${text && `\n  ${oneLine(text, 200)}`}`)
+  refused(`Line ${line} of ${file} ${fault}${text && `\n  ${oneLine(text.trimEnd(), 200)}`}`)
 
 /** For plain code that throws a `SparkError`. */
 export const attempt = <A>(work: () => A): Effect.Effect<A, SparkError> =>

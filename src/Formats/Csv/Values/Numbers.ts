@@ -100,7 +100,8 @@ export interface Numbers extends Extent {
 /** `known` itself if the number adds nothing to it. */
 export const widened = (known: Numbers | undefined, { form, digits }: WrittenNumber, seen: Sighting): Numbers => {
   const extent = extentOf(digits)
-  const rank = /^\d+$/.test(digits) ? rankOf(digits.replace(/^0+/, "")) : 0
+  const isLeastLong = digits === "9223372036854775808" && form.prefix === "-"
+  const rank = isLeastLong ? 1 : /^\d+$/.test(digits) ? rankOf(digits.replace(/^0+/, "")) : 0
   if (!known) return { form, ...extent, rank, first: seen, widest: seen, finest: seen }
   const [isWider, isFiner] = [extent.whole > known.whole || rank > known.rank, extent.places > known.places]
   if (!isWider && !isFiner && extent.scale <= known.scale) return known
