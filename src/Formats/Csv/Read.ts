@@ -14,7 +14,7 @@ import { type CsvOptions, nullValuesOf } from "./Options.js"
 import { rawColumn, rawFrame, rowsIn } from "./RawFrame.js"
 import { type CsvFile, type Survey, survey } from "./Survey.js"
 import { usedWidth } from "./Table.js"
-import { SPACES } from "./Values/Profile.js"
+import { type Profile, SPACES } from "./Values/Profile.js"
 import { convert, disobeys, type Reading } from "./Values/Reading.js"
 import { verdictOn } from "./Values/Verdict.js"
 
@@ -26,16 +26,12 @@ interface Output {
   readonly text: Column
 }
 
-/** Spaces around a value count only in text. */
-export const cellText = (
-  raw: Column,
-  type: string,
-  options: Pick<CsvOptions, "null_value">,
-  hasOddSpaces: boolean,
-): Column => {
+/** Spaces around a value count only in text. Each function less is less code for Spark to generate. */
+const cellText = (raw: Column, type: string, options: CsvOptions, { untidiness }: Profile): Column => {
   const markers = nullValuesOf(options).filter((marker) => marker !== "")
   if (type === "string") return markers.length > 0 ? fn("when", raw.isin(markers).not(), raw) : raw
-  const text = hasOddSpaces ? fn("btrim", raw, SPACES) : fn("trim", raw)
+  if (untidiness === 0) return raw
+  const text = untidiness === 2 ? fn("btrim", raw, SPACES) : fn("trim", raw)
   return fn("when", text.isin("", ...markers.map((marker) => marker.trim())).not(), text)
 }
 
@@ -144,7 +140,7 @@ export const readCsv = (spark: Session, given: string, options: CsvOptions): Eff
               index,
               name: profile.name,
               reading,
-              text: cellText(rawColumn(index), reading.type, options, profile.hasOddSpaces),
+              text: cellText(rawColumn(index), reading.type, options, profile),
             },
           ]
         : []

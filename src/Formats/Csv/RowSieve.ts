@@ -32,10 +32,13 @@ const cellPatterns = (table: Table, { syntax, isAllQuoted }: RowStyle, possessiv
     `(?![ ${syntax.delimiter === "\t" ? "" : "\\t"}]*${q})[^${d}\\r\\n]*${possessive}`,
   )
   const isSpecial = (value: string) => [syntax.quote, syntax.escape, "\r", "\n"].some((sign) => value.includes(sign))
-  const among = (patterns: ReadonlyArray<string>) => (patterns.length > 0 ? ` *(?:${anyOf(patterns)} *)?` : " *")
   const typed = (profile: Profile) => {
     const patterns = profile.isText ? [] : patternsOf(profile, table.rules, isSpecial)
-    return field(among(patterns), among(patterns.filter((pattern) => !pattern.includes(d))))
+    const among = (some: ReadonlyArray<string>) => anyOf(some.length > 0 ? some : ["(?!)"])
+    const [quoted, bare] = [among(patterns), among(patterns.filter((pattern) => !pattern.includes(d)))]
+    return profile.untidiness > 0
+      ? field(` *(?:${quoted} *)?`, ` *(?:${bare} *)?`)
+      : field(quoted, `${syntax.isPadded ? " *" : ""}${bare}?`)
   }
   return table.profiles.map((profile, index) => {
     const cell = `${profile.isText && profile.isUsed ? text : typed(profile)}(?=[${d}\\r\\n]|$)`

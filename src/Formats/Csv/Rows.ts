@@ -115,9 +115,17 @@ const noteQuoting = ({ cells, quoted }: CsvRecord, tally: Tally): void => {
   tally.hasNeedlessQuotes ||= tally.isAllQuoted && cells.some((cell) => /^[\w ]+$/.test(cell))
 }
 
+const observeCells = ({ cells, quoted, line }: CsvRecord, { file, table }: Context): void => {
+  const place = { file, line }
+  for (let index = 0; index < cells.length; index++) {
+    const [profile, cell] = [table.profiles[index], cells[index] as string]
+    if (profile && (cell !== "" || quoted[index]) && observe(profile, cell, place, table.rules)) table.version++
+  }
+}
+
 const judge = (record: CsvRecord, context: Context): void => {
   const { file, table, tally, layout } = context
-  const { cells, line } = record
+  const { cells } = record
   check(record, context)
   noteQuoting(record, tally)
   if (cells.length < table.named && !table.odd.short) {
@@ -127,11 +135,7 @@ const judge = (record: CsvRecord, context: Context): void => {
   if (record.breaks > 0 && !table.odd.swallowing && swallowsRows(record, layout.syntax, table.named))
     table.odd.swallowing = { file, record }
   table.hasRowLikeTitle ||= table.titles.size > 0 && table.titles.has(cells.find(isFilled) ?? "")
-  const place = { file, line }
-  for (let index = 0; index < cells.length; index++) {
-    const profile = table.profiles[index]
-    if (profile && observe(profile, cells[index] as string, place, table.rules)) table.version++
-  }
+  observeCells(record, context)
   tally.rows++
   context.onRow?.(record, file)
 }
@@ -180,6 +184,7 @@ export const takeRecord = (record: CsvRecord, context: Context): void => {
   if (isEmpty && !isKept && !isHollow) tally[raw === "" ? "blankLines" : "emptyRows"]++
   else if (isHollow) {
     noteQuoting(record, tally)
+    observeCells(record, context)
     tally.hollowRows++
     tally.rows++
   } else if (isRepeatedHeader(record, context)) {

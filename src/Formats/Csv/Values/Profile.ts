@@ -21,8 +21,8 @@ export interface Profile {
   /** Whether no further cell could make it anything else. */
   isText: boolean
   isUsed: boolean
-  /** Whether a value has tabs or no-break spaces around it. */
-  hasOddSpaces: boolean
+  /** What must go before a cell can be cast: nothing; spaces, `""` and the user's nulls; or also tabs and no-break spaces. */
+  untidiness: 0 | 1 | 2
   /** The first `MOST_SPELLINGS` of each kind. */
   readonly spellings: Readonly<Record<Kind, Map<string, Sighting>>>
   readonly numbers: Map<string, Numbers>
@@ -53,7 +53,7 @@ export const make = (name: string, declared: string | undefined, isText: boolean
   declared,
   isText,
   isUsed: false,
-  hasOddSpaces: false,
+  untidiness: 0,
   spellings: { number: new Map(), date: new Map(), boolean: new Map(), marker: new Map(), other: new Map() },
   numbers: new Map(),
   dates: new Map(),
@@ -116,24 +116,26 @@ const asDate = (profile: Profile, seen: Sighting, { dateOutline, timestampOutlin
   return ["date", isNew]
 }
 
-/** Tells whether the profile has gained by the cell. */
+/** Tells whether the profile has gained by the cell, which is not a bare empty one. */
 export const observe = (profile: Profile, cell: string, place: Place, rules: Rules): boolean => {
-  if (cell === "" || (profile.isText && profile.isUsed)) return false
+  if (profile.isText && profile.isUsed) return false
   const text = stripped(cell)
-  const isFirstOdd = !profile.hasOddSpaces && text.length < cell.length && /[\t\u00a0]/.test(cell.replace(text, ""))
-  const isFirstUse = !profile.isUsed && text !== ""
-  profile.hasOddSpaces ||= isFirstOdd
-  profile.isUsed ||= isFirstUse
-  if (text === "" || profile.isText || rules.nullValues.has(text) || isKnown(profile, text))
-    return isFirstOdd || isFirstUse
+  const isNull = text === "" || rules.nullValues.has(text)
+  const untidiness = text.length < cell.length ? (/[\t\u00a0]/.test(cell.replace(text, "")) ? 2 : 1) : isNull ? 1 : 0
+  const isFirst = untidiness > profile.untidiness || (!profile.isUsed && text !== "")
+  if (untidiness > profile.untidiness) profile.untidiness = untidiness
+  profile.isUsed ||= text !== ""
+  if (isNull || profile.isText || isKnown(profile, text)) return isFirst
 
   const seen = { file: place.file, line: place.line, text }
   const [kind, hasGained] = asDate(profile, seen, rules) ??
     asNumber(profile, seen) ?? [BOOLEAN.test(text) ? "boolean" : MARKER.test(text) ? "marker" : "other", false]
   const spellings = profile.spellings[kind]
-  if (spellings.size === MOST_SPELLINGS) return hasGained || isFirstOdd
+  if (spellings.size === MOST_SPELLINGS) return hasGained || isFirst
   spellings.set(text, seen)
   profile.isText = profile.spellings.other.size > MOST_SPELLINGS / 2
+  // Nothing more is looked at, though a declared column is still cast.
+  if (profile.isText) profile.untidiness = 2
   return true
 }
 
@@ -146,7 +148,7 @@ export const patternsOf = (profile: Profile, rules: Rules, isSpecial: (text: str
   const isFull = (family: Family) => spellings[family].size === MOST_SPELLINGS
   const listed = Object.values(spellings).flatMap((known) => (known.size === MOST_SPELLINGS ? [] : [...known.keys()]))
   let room = LONGEST_LISTING
-  const texts = [...rules.nullValues, ...listed].filter((text) => {
+  const texts = [...(profile.untidiness > 0 ? rules.nullValues : []), ...listed].filter((text) => {
     room -= text.length
     return text !== "" && room > 0 && !isSpecial(text)
   })
