@@ -57,6 +57,13 @@ export const engineSuite = (settings, options) => {
     }
   })
 
+  test("keeps a file that arrives later out of a view", function* (spark) {
+    const root = folder({ "a [1].csv": "1\n" })
+    yield* spark.read.schema("n int").csv(root, { header: false }).createOrReplaceTempView("early")
+    fs.writeFileSync(`${root}/b.csv`, "2\n")
+    expect(yield* spark.table("early").collect()).toEqual([{ n: 1 }])
+  })
+
   test("finds names with an equals sign by a pattern", function* (spark) {
     const root = folder({ "d=1/a.csv": "1\n", "late/a.csv": "2\n", "late/day=3.csv": "3\n" })
     expect(yield* spark.read.schema("n int").csv(`${root}/*/*.csv`, { header: false }).count()).toBe(3)

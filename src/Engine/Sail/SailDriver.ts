@@ -14,7 +14,7 @@ import { amend, refused, SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import type { Catalog } from "./Catalog.js"
 import { gapIn, NO_STREAMING } from "./Gaps.js"
-import { withGlobsExpanded } from "./Globs.js"
+import { withFilesListed, withGlobsExpanded } from "./Globs.js"
 
 /** Sail's errors have no class. */
 const classified = (error: SparkError): SparkError => {
@@ -106,9 +106,13 @@ export const adapt = (driver: Driver): Driver => {
     // Unlike Spark, Sail minds the case of a view's name.
     createView: (relation, name, replace) =>
       guarded(relation, (plan) =>
-        Effect.forEach(new Set([name, name.toLowerCase()]), (spelling) => driver.createView(plan, spelling, replace), {
-          discard: true,
-        }),
+        Effect.flatMap(driver.info.sharesFiles ? withFilesListed(driver, plan) : Effect.succeed(plan), (listed) =>
+          Effect.forEach(
+            new Set([name, name.toLowerCase()]),
+            (spelling) => driver.createView(listed, spelling, replace),
+            { discard: true },
+          ),
+        ),
       ),
     startStream: () => refused(NO_STREAMING),
     write: (request) =>
