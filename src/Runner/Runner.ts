@@ -95,10 +95,13 @@ const selection = (graph: Graph, only: ReadonlyArray<string> | undefined) =>
 /** No engine starts, and no hook hears of it. */
 const succeededAlready = (run: RunContext.RunContext): Effect.Effect<PipelineResult> =>
   Effect.gen(function* () {
-    const { graph, runId, pipelineName, history, fingerprints } = run
+    const { graph, runId, pipelineName, history, fingerprints, details } = run
     const isChanged = graph.some(({ step, index }) => {
       const { success } = history.components.get(step.name) ?? {}
-      return success !== undefined && success.fingerprint !== fingerprints[index]
+      return (
+        success &&
+        (success.fingerprint !== fingerprints[index] || (success.details ?? details[index]) !== details[index])
+      )
     })
     const message = `The run ${runId} has succeeded already, so there is nothing to do.`
     yield* isChanged

@@ -99,7 +99,7 @@ export const resolver = (storage: Storage, graph: Graph, timeZone?: string): Res
   const mindsPartitions = hasSeveralWrites(graph)
   const strays = (place: Place) => (mindsPartitions && place.strayPartitions) || Effect.succeed([])
   const stamp = randomUUID()
-  // Where no view holds its rows, each write reads the clock for itself, also in an undisturbed run.
+  // Where no view or variable holds its rows, each write reads the clock for itself, also in an undisturbed run.
   const holdsRows = graph.some(
     ({ step }) => step.policy.cache || (step.policy.checks.length > 0 && !step.traits.onlyWrites),
   )
@@ -109,10 +109,10 @@ export const resolver = (storage: Storage, graph: Graph, timeZone?: string): Res
   })
   return {
     storage,
-    chanceIn: ({ name, traits: { sql, onlyWrites } }) => {
+    chanceIn: ({ name, traits: { sql, onlyWrites, changesSession } }) => {
       if (!sql || onlyWrites) return []
       if (drawsAtRandom(sql.text)) return [unrepeatable(`what "${name}" draws at random`, sql.text, stamp)]
-      const clock = holdsRows && clockIn(sql.text)
+      const clock = (holdsRows || changesSession) && clockIn(sql.text)
       const now = (clock === "day" && today(timeZone)) || stamp
       return clock ? [unrepeatable(`the clock that "${name}" reads`, sql.text, now)] : []
     },

@@ -1,5 +1,9 @@
 /** What a journal says that each component has done. */
+import * as path from "node:path"
+import { stateDir } from "../../Disk/Folders.js"
+import type { WriteTarget } from "../../Spark/Driver.js"
 import { digestOf } from "../../Spark/ExactlyOnce.js"
+import { hasScheme } from "../../Spark/Paths.js"
 import { type Graph, parentsOf } from "../Graph/Graph.js"
 import { isGate, storedOf, viewsOf } from "../Graph/Step.js"
 import type { ComponentRecord, Facts, JournalRecord, Settings, WriteRecord } from "./Journal.js"
@@ -135,7 +139,7 @@ export const details = (graph: Graph, salt: string): Array<string> => {
   const locations: Array<string> = []
   return graph.map((node) => {
     const { reads, writes, policy, component } = node.step
-    const own = storedOf([...reads, ...writes])
+    const own = storedOf([...reads, ...writes]).map(fromStateFolder)
     const upstream = node.edges.flatMap(
       ({ kind, from, isIndirect }) => (kind === "view" && !isIndirect && locations[from]) || [],
     )
@@ -146,6 +150,12 @@ export const details = (graph: Graph, salt: string): Array<string> => {
     return isChecked ? digestOf([location, salt, policy.checks, policy.input_schema, policy.output_schema]) : location
   })
 }
+
+/** Two working directories may share a state folder, and a project may be moved with its own. */
+const fromStateFolder = (target: WriteTarget): WriteTarget =>
+  "path" in target && !hasScheme(target.path) && !path.isAbsolute(target.path)
+    ? { path: path.relative(stateDir(), target.path) }
+    : target
 
 const inKeyOrder = (value: unknown): unknown => {
   if (Array.isArray(value)) return value.map(inKeyOrder)

@@ -2,7 +2,7 @@
 import { Context, Data, Effect, Layer, type Scope } from "effect"
 import type { ComponentStatus, PipelineStatus } from "../../Events/Results.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
-import type { Footprint } from "../../Spark/Footprint.js"
+import { type Footprint, shared } from "../../Spark/Footprint.js"
 import type { Intent, WriteProgress } from "../../Spark/Ledger.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
 
@@ -115,6 +115,8 @@ export interface RunSummary {
   readonly spark_session?: string | undefined
   /** For an unfinished run, what it has appended to. A new run would add those rows again. */
   readonly appended_to?: ReadonlyArray<string>
+  /** For an unfinished run, the sources that it has copied and then replaced or emptied. The copy may be the only one. */
+  readonly cleared?: ReadonlyArray<string>
   /** Why its journal cannot be read. It cannot be resumed, and its status may be out of date. */
   readonly unreadable?: string
 }
@@ -145,13 +147,29 @@ export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean
       ? { status: last.status, finished_at: last.at }
       : ({ status: isLive ? "running" : "interrupted", spark_session: abandonedSession(records) } as const)
   const appended_to = end.status === "success" ? [] : appendedTo(records)
+  const cleared = end.status === "success" ? [] : clearedIn(records)
   return {
     run_id: started.run_id,
     pipeline_name: started.pipeline,
     started_at: started.at,
     ...end,
     ...(appended_to.length > 0 ? { appended_to } : {}),
+    ...(cleared.length > 0 ? { cleared } : {}),
   }
+}
+
+const clearedIn = (records: ReadonlyArray<JournalRecord>): Array<string> => {
+  const copied = new Map<string, Footprint>()
+  const cleared = new Set<string>()
+  for (const record of records) {
+    if (record.type !== "write") continue
+    const { phase, impact, places = [], sources = [] } = record
+    const place =
+      phase === "committed" && impact !== "adds" && impact !== "keeps" && shared(places, [...copied.values()])
+    if (place) cleared.add(place.shown)
+    for (const source of sources) if (!shared(places, [source])) copied.set(source.id, source)
+  }
+  return [...cleared]
 }
 
 const appendedTo = (records: ReadonlyArray<JournalRecord>): Array<string> => {

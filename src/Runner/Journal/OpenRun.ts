@@ -51,10 +51,16 @@ export interface OpenRun extends OpenJournal {
 const warnOfAppends = (pipeline: string) =>
   Effect.gen(function* () {
     const [last] = yield* (yield* Journal).list(pipeline)
-    if (!last?.appended_to || last.status === "running") return
-    yield* Effect.logWarning(
-      `The last run, ${last.run_id}, is unfinished and has appended to ${last.appended_to.join(", ")}. This new run may add those rows again, which a resume of that one would not.`,
-    )
+    if (!last || last.status === "running") return
+    const start = `The last run, ${last.run_id}, is unfinished and has`
+    if (last.appended_to)
+      yield* Effect.logWarning(
+        `${start} appended to ${last.appended_to.join(", ")}. This new run may add those rows again, which a resume of that one would not.`,
+      )
+    if (last.cleared)
+      yield* Effect.logWarning(
+        `${start} cleared ${last.cleared.join(", ")}. This new run may replace the only copy of those rows, which a resume of that one would not.`,
+      )
   })
 
 const openByKey = (pipeline: string, key: string, { runId, resume }: Options) =>

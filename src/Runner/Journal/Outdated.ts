@@ -35,6 +35,8 @@ export interface Cause {
   readonly isJudged?: boolean
   /** Whether what is about to run would be at odds with its work. */
   readonly isReliedOn?: boolean
+  /** Whether it is only that a source cannot be compared. */
+  readonly isUnsure?: boolean
   /** Where it is a source that something is about to destroy. */
   readonly threat?: { readonly source: Source; readonly isKnown: boolean; readonly by: string }
 }
@@ -146,7 +148,9 @@ const changedSource = (
     )
     // Where nothing is left, nothing can be lost.
     if (destroyer && stamps.get(source.id) !== ABSENT && !shared(done.places, [source]))
-      return isOnlyGate ? { text } : { text, threat: { source, isKnown: state === "changed", by: destroyer.step.name } }
+      return isOnlyGate
+        ? { text, isUnsure: state === "unknown" }
+        : { text, threat: { source, isKnown: state === "changed", by: destroyer.step.name } }
     const written = pending.flatMap(({ index }) => (expected[index]?.targets.length ? expected[index].sources : []))
     const matters = isOnlyGate || (state === "changed" && done.places.length > 0)
     const isReadAgain = [...written, ...readAgain].some((other) => meet(other, source))
@@ -157,7 +161,7 @@ const changedSource = (
         targets.some((target) => target.impact !== "replaces" && meet(target, source)) && shared(sources, done.places)
       )
     })
-    if (matters && (isReadAgain || isFedBack)) return { text, isReliedOn: true }
+    if (matters && (isReadAgain || isFedBack)) return { text, isReliedOn: true, isUnsure: state === "unknown" }
   }
   return undefined
 }

@@ -3,6 +3,7 @@ import { Either } from "effect"
 import type { Problem } from "../../Config/Problem.js"
 import { shared } from "../../Spark/Footprint.js"
 import { viewName } from "../../Spark/Names.js"
+import { closure } from "../Graph/Algorithms.js"
 import { type Node, parentsOf } from "../Graph/Graph.js"
 import { viewsNeeded } from "../Graph/Selection.js"
 import { isGate, placeOf, viewsOf } from "../Graph/Step.js"
@@ -160,7 +161,7 @@ const stuck = (
     return wouldDestroy(write ?? step.name, threat.source, threat.isKnown, threat.by)
   const stop = write && cannotRedo(write, cause.text)
   // A new run of the rest alone could mark rows as loaded that are not.
-  return stop && cause.isReliedOn
+  return stop && cause.isReliedOn && !write.sources.some(({ keys }) => keys[0]?.[0] === "chance")
     ? {
         ...stop,
         hint: "Undo the change and resume: move new files aside until then. Running the rest alone could pass over what is new.",
@@ -183,16 +184,18 @@ const leftOut = (
   if (isOutdated && cause.isReliedOn)
     return stuck(situation, decisions, node, cause) ?? notSelected(`but ${cause.text}`)
   const { sources = [], targets = [] } = expected?.[index] ?? {}
-  const isDue = isOutdated || (owed?.has(index) && !isFinished(history, node) && (targets.length > 0 || isGate(step)))
-  for (const later of isDue ? graph.slice(index + 1) : []) {
+  const isUnchecked = cause !== undefined && !cause.isUnsure && isGate(step)
+  const isOwed = owed?.has(index) && !isFinished(history, node) && (targets.length > 0 || isGate(step))
+  const state = cause && !isOwed ? `but ${cause.text}` : "and has yet to do its work in this run"
+  for (const later of isOutdated || isUnchecked || isOwed ? graph.slice(index + 1) : []) {
     const own = (decisions[later.index]?.action === "run" && expected?.[later.index]) || undefined
-    const source = targets.length > 0 && shared(sources, own?.targets.filter(destroys) ?? [])
-    if (source)
-      return notSelected(
-        `and has yet to write from ${source.shown}. "${later.step.name}" would now replace or remove rows there, so the run stops before it is destroyed`,
-      )
-    if (own?.targets.length && (shared(own.sources, targets) || parentsOf(later, ["depends_on"]).includes(index)))
-      return notSelected(`and has yet to do its work in this run, on which "${later.step.name}" builds`)
+    if (!own?.targets.length) continue
+    const source = targets.length > 0 && shared(sources, own.targets.filter(destroys))
+    const above = closure([later.index], (each) => parentsOf(graph[each], ["depends_on", "view"]))
+    const harm = source
+      ? `would now replace or remove rows of ${source.shown}, so the run stops before it is destroyed`
+      : (shared(own.sources, targets) || above.has(index)) && "builds on it"
+    if (harm) return stuck(situation, decisions, node, cause) ?? notSelected(`${state}. "${later.step.name}" ${harm}`)
   }
   return undefined
 }

@@ -351,6 +351,22 @@ it.each([
   expect(await run(steps, RESUME)).toMatchObject(outcome)
 })
 
+it("a cutoff in a variable is not read from the clock again, and a new run is warned of the only copy", async () => {
+  const { db, root, run } = await world(({ db }) => [table(`${db}.t`)])
+  const steps = [
+    command("cutoff", "DECLARE cutoff DEFAULT unix_micros(current_timestamp())"),
+    view("old", `SELECT id FROM ${db}.t WHERE id < cutoff`),
+    sink("archive", "old", `${root}/archive`),
+    command("clear", `TRUNCATE TABLE ${db}.t`, after("archive")),
+    flaky("between", after("clear")),
+    view("mark", "SELECT cutoff AS id"),
+    sink("keep", "mark", `${root}/mark`, "overwrite", after("between")),
+  ]
+  await run(steps)
+  expect(await run(steps, RESUME)).toMatchObject(stop("has changed since it was read"))
+  expect((await run(steps)).log).toContain(`has cleared table ${db}.t`)
+})
+
 describe("the user's code, when it runs again", () => {
   it("does not pass by ending early on its own rows", async () => {
     const { root, run, db } = await world(({ db }) => [table(`${db}.t`)])
@@ -441,8 +457,8 @@ describe("tasks that share a key", () => {
     const { db, root, task } = await tasks()
     const steps = [
       view("audit", `TABLE ${db}.inbox`, { checks: [{ type: "row_count", min: 5 }] }),
-      view("v", `TABLE ${db}.inbox`),
-      sink("publish", "v", `${root}/out`, "overwrite", after("audit")),
+      view("v", `TABLE ${db}.inbox`, after("audit")),
+      sink("publish", "v", `${root}/out`, "overwrite"),
     ]
     await task(steps, "audit")
     expect(await task(steps, "publish")).toMatchObject(stop('"audit" is not selected'))
