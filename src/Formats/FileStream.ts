@@ -12,8 +12,9 @@ import { containerPattern } from "./Json/LineSieve.js"
 import { isLenient } from "./Json/Read.js"
 import { filesAt, type Listing } from "./Listing.js"
 import { partitionFields } from "./PartitionColumns.js"
+import { refuseOurs } from "./ReaderOptions.js"
 import { anyOf, literal } from "./Text/Patterns.js"
-import { attempt } from "./Text/Place.js"
+import { attempt, shown } from "./Text/Place.js"
 
 type Settings = Readonly<Record<string, string>>
 
@@ -51,6 +52,7 @@ export const csvStream = (
   schema: StructType,
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
+    yield* refuseOurs(given, "on a stream")
     const options = Options.merge({ header: "true", escape: '"', mode: "FAILFAST" }, given)
     const is = (key: string, value: RegExp) => value.test(Options.get(options, key) ?? "")
     const listing = yield* listed(spark, location, options)
@@ -63,6 +65,11 @@ export const csvStream = (
     const names = header.length > 0 ? header : own.map(({ name }) => name)
     const trimmed = names.map((name) => name.trim())
     const positions = yield* attempt(() => positionsOf({ ...schema, fields: own }, trimmed, names.length))
+
+    if (header.length > 0 && !own.some(({ name }) => trimmed.some((each) => each.toLowerCase() === name.toLowerCase())))
+      yield* Effect.logWarning(
+        `The first line of ${last} is taken for the header, but has no name of the schema: ${shown(header.join(","))}. If it is a row, set options.header to false; if it is split wrongly, set options.sep.`,
+      )
 
     const isChecked = ({ type }: StructField) =>
       show(type).startsWith("decimal") && is("mode", /^failfast$/i) && !is("locale", /./)
@@ -95,6 +102,7 @@ export const jsonStream = (
   schema: StructType,
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
+    yield* refuseOurs(given, "on a stream")
     const options = Options.merge({ mode: "FAILFAST" }, given)
     if (
       isLenient(options) ||
@@ -128,12 +136,15 @@ export const jsonStream = (
       complaint(' has the key "', key, '", which schema spells in another case.'),
       value,
     )
+    const decimals = own.fields.filter(({ type }) => show(type).startsWith("decimal")).map(({ name }) => literal(name))
+    const hasComma = value.rlike(`"${anyOf(["(?!)", ...decimals])}"\\s*:\\s*"[^"]*,(?![0-9]{3}(?![0-9]))`)
+    const sound = fn("when", hasComma, complaint(" has a decimal comma, which Spark would drop: ", value), checked)
     return lines
       .select(fn("explode", values).alias("__sparkwright_value"), ...others)
       .select(
         fn(
           "inline",
-          fn("from_json", checked, `array<${showNullable(own)}>`, fn("map", ...Object.entries(options).flat())),
+          fn("from_json", sound, `array<${showNullable(own)}>`, fn("map", ...Object.entries(options).flat())),
         ),
         ...others,
       )

@@ -2,12 +2,13 @@
 import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Either } from "effect"
+import { entriesOf } from "../Disk/Folders.js"
 import { isEmptyFolder, notedColumns } from "../Publish/EmptyFolder.js"
 import type { StructType } from "../Schema/DataType.js"
 import type { DataFrame } from "../Spark/DataFrame.js"
 import * as Options from "../Spark/Options.js"
-import { isPartitionFolder } from "../Spark/Partitions.js"
-import { escapeGlob, isPattern, localPath } from "../Spark/Paths.js"
+import { isPartitionFolder, partitionOf } from "../Spark/Partitions.js"
+import { escapeGlob, isPattern, localPath, matches } from "../Spark/Paths.js"
 import type { Session } from "../Spark/Session.js"
 import { refused, SparkError } from "../Spark/SparkError.js"
 
@@ -71,6 +72,41 @@ const passedOver = (spark: Session, { given, location, options, files }: Listing
   )
 }
 
+/** Spark lists the files that lie beside partition folders, and then reads none of them. */
+export const withoutStrays = (
+  files: ReadonlyArray<string>,
+  given: string,
+  options: Settings,
+): Effect.Effect<ReadonlyArray<string>> => {
+  const depthOf = (file: string) => partitionOf(path.dirname(file)).length
+  const own = partitionOf(given.replace(/\/+$/, "")).length
+  const [strays, others] = [files.filter((file) => depthOf(file) <= own), files.filter((file) => depthOf(file) > own)]
+  if (
+    strays.length === 0 ||
+    others.length === 0 ||
+    isPattern(given) ||
+    /true/i.test(Options.get(options, "recursiveFileLookup") ?? "")
+  )
+    return Effect.succeed(files)
+  const text = `${strays[0]} is not read, nor is any other file that lies beside partition folders. Move it into one, or read it by itself.`
+  return Effect.as(Effect.logWarning(text), others)
+}
+
+/** A name that starts with _ is a marker to Spark, even if it ends as those that are read. */
+const warnOfHidden = (spark: Session, { given, files }: Listing): Effect.Effect<void> => {
+  const [local, ending] = [onThisMachine(spark, given), path.extname(files[0] ?? "")]
+  if (local === undefined || ending === "" || local === files[0]) return Effect.void
+  const [folder, pattern] = isPattern(path.basename(local)) ? [path.dirname(local), path.basename(local)] : [local, "*"]
+  const hidden = entriesOf(folder).find(
+    (name) => /^_[^=]*$/.test(name) && name.endsWith(ending) && !pattern.startsWith("[") && matches(pattern, name),
+  )
+  return hidden === undefined
+    ? Effect.void
+    : Effect.logWarning(
+        `${path.join(folder, hidden)} is not read, since its name starts with _. Rename it, or end path in "[^_]*${ending}" to leave it.`,
+      )
+}
+
 /** The options of Spark's that choose files. */
 const CHOOSING = /^(basePath|pathGlobFilter|recursiveFileLookup|modified(Before|After)|ignore\w+Files|fs\..*)$/i
 
@@ -86,12 +122,14 @@ export const list = (spark: Session, given: string, all: Settings = {}): Effect.
         options: { ...options, ...optionsToOpen(files) },
       }))
     // Hadoop cannot match a pattern in a folder that has a name with a colon. Spark can filter that folder.
-    const listing = yield* Effect.catchIf(
+    const found = yield* Effect.catchIf(
       at(literalIfExists(spark, given), choosing),
       ({ message }) => message.includes("URISyntaxException") && isPattern(path.basename(given)),
       () => at(path.dirname(given), { ...choosing, pathGlobFilter: path.basename(given) }),
     )
-    const [first, ...more] = yield* passedOver(spark, listing)
+    const listing = { ...found, files: yield* withoutStrays(found.files, given, choosing) }
+    yield* warnOfHidden(spark, listing)
+    const [first, ...more] = yield* passedOver(spark, found)
     if (first === undefined) return listing
     const [base, ending] = [given.replace(/\/+$/, ""), `*${path.extname(first)}`]
     const text =

@@ -1,13 +1,20 @@
 /** Reads any of Spark's formats into a view. */
 import { resolve } from "node:path"
-import { Effect, Either, Schema } from "effect"
+import { Effect, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
-import { type CsvOptions, csvFields } from "../../Formats/Csv/Options.js"
 import { readCsv } from "../../Formats/Csv/Read.js"
 import { readJson } from "../../Formats/Json/Read.js"
-import { isEmptyHere, literalIfExists, noRows, optionsToOpen, refuseTableFolder } from "../../Formats/Listing.js"
+import {
+  isEmptyHere,
+  literalIfExists,
+  noRows,
+  optionsToOpen,
+  refuseTableFolder,
+  withoutStrays,
+} from "../../Formats/Listing.js"
 import { keepingSpelling, partitionedFiles, textPartitions } from "../../Formats/PartitionColumns.js"
 import { readPostgres } from "../../Formats/Postgres.js"
+import { asCsvOptions } from "../../Formats/ReaderOptions.js"
 import { Columns } from "../../Formats/ReaderSchema.js"
 import { isFileFormat } from "../../Publish/Target.js"
 import type { StructType } from "../../Schema/DataType.js"
@@ -31,42 +38,13 @@ import {
 const Fields = Schema.Struct({ ...dataSourceFields, schema: Schema.optional(Columns), output_view: Name })
 type Config = typeof Fields.Type
 
-/** Spark's names for the options of ReadCsv. */
-const CSV_OPTIONS: Readonly<Record<string, string>> = {
-  sep: "delimiter",
-  charset: "encoding",
-  inferschema: "infer_schema",
-  multiline: "multi_line",
-  nullvalue: "null_value",
-  dateformat: "date_format",
-  timestampformat: "timestamp_format",
-}
-
-/** `undefined` if there is an option that only Spark's own reader has. */
-const asCsvOptions = (options: Config["options"]): CsvOptions | undefined => {
-  const entries = Object.entries(options).map(([key, text]) => {
-    const name = CSV_OPTIONS[key.toLowerCase()] ?? key.toLowerCase()
-    return [
-      name,
-      /^(header|infer_schema|multi_line)$/.test(name)
-        ? text.toLowerCase() === "true"
-        : /^skip_(rows|footer)$/.test(name)
-          ? Number(text)
-          : text,
-    ]
-  })
-  return Either.getOrUndefined(
-    Schema.decodeUnknownEither(Schema.Struct(csvFields), { onExcessProperty: "error" })(Object.fromEntries(entries)),
-  )
-}
-
 const frameOf = (spark: Session, config: Config, merges: boolean): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const { path, table, schema } = config
     const [format = "", options] = [formatOf(config), optionsOf(config)]
     if (table !== undefined && format !== "jdbc")
       return spark.read.options(options).table(yield* tableName(spark, config, table))
-    const csv = format === "csv" ? asCsvOptions(options) : undefined
+    const csv = format === "csv" ? yield* asCsvOptions(options) : undefined
     if (csv && path !== undefined) return yield* readCsv(spark, path, { ...csv, schema })
 
     const strict =
@@ -90,6 +68,7 @@ const frameOf = (spark: Session, config: Config, merges: boolean): Effect.Effect
     if (isReal && /^(parquet|orc|avro)$/.test(format) && !schema && isEmptyHere(spark, path))
       return yield* noRows(spark, { given: path, files: [] }, schema)
     const files = isFileFormat(format) ? yield* partitionedFiles(spark, location, options) : []
+    yield* withoutStrays(files, path, options)
     // Spark would take the columns of one file, and miss those that were added later.
     const merging = merges && /^(parquet|orc)$/.test(format) && spark.driver.info.engine === "spark" && isReal
     return yield* keepingSpelling(textPartitions(files, Options.get(options, "basePath") ?? path), schema, (columns) =>

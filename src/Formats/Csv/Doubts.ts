@@ -98,6 +98,9 @@ export const doubtsOfRows = ({ table, files }: Survey): Array<string> => {
     odd.repeated && options.repeated_header === undefined
       ? `The header is repeated: ${seen(odd.repeated.file, odd.repeated.record)}. ${repeats > 1 ? `These ${repeats} lines are` : "That line is"} skipped. Set repeated_header to skip or keep.`
       : [],
+    table.profiles.length === 1 && table.rules.nullValues.has("") && files.some(({ tally }) => tally.blankLines > 0)
+      ? 'An empty line is skipped even in a table of one column, and with "" in null_value. Write such a null as "".'
+      : [],
     odd.swallowing && options.multi_line === undefined
       ? `A quoted value takes in ${odd.swallowing.record.breaks + 1} lines that each look like a row: ${seen(odd.swallowing.file, odd.swallowing.record)}. If a quote there is never closed, mend it; if the value is right, set multi_line: true.`
       : [],

@@ -57,7 +57,9 @@ export const make = (
   if (header && other) {
     const show = ({ file, layout }: typeof first) =>
       `\n  Line ${layout.firstLine} of ${file}: ${trimmed(layout.header ?? header).join(", ")}`
-    throw refused(`The headers of two files disagree.${show(first)}${show(other)}`)
+    throw refused(
+      `The headers of two files disagree.${show(first)}${show(other)}\nRead each kind by itself, and join them with UNION ALL.`,
+    )
   }
   const { schema } = options
   const width = header

@@ -1,8 +1,9 @@
 /** The columns that a tree of JSON leaves, and what they would lose. Pure; what cannot be read is thrown. */
-import { type SparkType, type StructField, type StructType, show } from "../../Schema/DataType.js"
+import type { SparkType, StructField, StructType } from "../../Schema/DataType.js"
 import { refused } from "../../Spark/SparkError.js"
 import { decimalFor, MOST_DIGITS } from "../Text/Doubles.js"
 import { at, holds } from "../Text/Place.js"
+import { doubtOfDeclared, refuseMisfit } from "./Declared.js"
 import type { Kind, Node } from "./Tree.js"
 
 const field = (name: string, type: SparkType): StructField => ({ name, type, nullable: true, metadata: {} })
@@ -96,55 +97,43 @@ export const asSpelt = (type: SparkType, node: Node | undefined): SparkType => {
   return { ...type, fields }
 }
 
-/** The kinds that Spark's parser takes for a type. Whether a string is a date or a number is for it to say. */
-const kindsFor = (type: SparkType): ReadonlyArray<Kind> | undefined => {
-  if (typeof type !== "string") return type.type === "array" ? ["array"] : ["object"]
-  if (/^(byte|short|integer|long)$/.test(type)) return ["integer"]
-  if (type === "double" || type === "float") return ["integer", "fraction", "word", "string"]
-  if (type.startsWith("decimal")) return ["integer", "fraction", "string"]
-  return type === "boolean" ? ["boolean"] : undefined
+export const refuseMisfits = (root: Node, isSail: boolean): void => {
+  for (const node of nodesOf(root).slice(1)) refuseMisfit(node, isSail)
 }
 
-export const refuseMisfits = (root: Node): void => {
-  for (const node of nodesOf(root).slice(1)) {
-    const { declared = "string", path } = node
-    const allowed = kindsFor(declared)
-    const [, stranger] = Object.entries(node.kinds).find(([kind]) => allowed?.includes(kind as Kind) === false) ?? []
-    const [, precision, scale] = /^decimal\((\d+),(\d+)/.exec(show(declared))?.map(Number) ?? []
-    const most = precision === undefined ? { byte: 3, short: 5, integer: 10 }[show(declared)] : precision - (scale ?? 0)
-    const large = node.whole > (most ?? node.whole) ? node.widest : declared === "long" ? node.beyondLong : undefined
-    const rounded = node.places > (scale ?? node.places) ? node.finest : undefined
-    const seen = stranger ?? large ?? rounded
-    const cause = stranger ? "" : large ? ", which is too large" : ", which would be rounded"
+/** Sail's parser takes only a string for text. */
+export const refuseMixed = (schema: StructType, root: Node): void =>
+  void mapLeaves(schema, root, (type, node) => {
+    const [, seen] = Object.entries(node?.kinds ?? {}).find(([kind]) => type === "string" && kind !== "string") ?? []
     if (seen)
-      throw refused(`The key "${path}" is declared ${show(declared)}, but ${holds(seen)}${cause}. Change schema.`)
-  }
+      throw refused(`Sail cannot read the key "${node?.path}" as text, since ${holds(seen)}. Use the engine spark.`)
+    return type
+  })
+
+const doubtOfText = ({ kinds, inexact, declared }: Node): string | undefined => {
+  const number = kinds.integer ?? kinds.fraction ?? kinds.word
+  const [one, other] = [number, kinds.string, kinds.boolean, kinds.object, kinds.array].filter(
+    (seen) => seen !== undefined,
+  )
+  if (declared !== undefined) return undefined
+  if (one && other) return `is read as text: ${holds(one)}, and ${holds(other)}. Give it a type in schema.`
+  return (
+    inexact &&
+    `is read as text, and ${holds(inexact)}, which no number type may hold with the others. Give it a type in schema.`
+  )
 }
 
 /** `keepsDigits` is whether Spark gives a number that it reads as text just as it was written. */
 export const doubtsOf = (schema: StructType, root: Node, keepsDigits: boolean): Array<string> => {
   const doubts: Array<string> = []
   mapLeaves(schema, root, (type, node) => {
-    if (!node) return type
-    const { path, kinds, inexact, declared } = node
-    const [number, other] = [
-      kinds.integer ?? kinds.fraction,
-      kinds.string ?? kinds.boolean ?? kinds.object ?? kinds.array,
+    const respelt = type === "string" && !keepsDigits && node?.kinds.fraction
+    const own = [
+      node && (type === "string" ? doubtOfText(node) : doubtOfDeclared(node)),
+      respelt &&
+        `is read as text, for which Spark spells a fraction anew here, and may round it: ${holds(node.inexact ?? respelt)}. Declare a DECIMAL in schema to keep it.`,
     ]
-    if (inexact && (type === "double" || type === "float"))
-      doubts.push(
-        `The key "${path}" is declared ${type}, which rounds: ${holds(inexact)}. Declare a DECIMAL in schema to keep it.`,
-      )
-    else if (type === "string" && declared === undefined && number && other)
-      doubts.push(`The key "${path}" is read as text: ${holds(number)}, and ${holds(other)}. Give it a type in schema.`)
-    else if (type === "string" && declared === undefined && inexact)
-      doubts.push(
-        `The key "${path}" is read as text: ${holds(inexact)}, which no number type holds with the others. Give it a type in schema.`,
-      )
-    if (type === "string" && kinds.fraction && !keepsDigits)
-      doubts.push(
-        `The key "${path}" is read as text, for which Spark spells a fraction anew here, and may round it: ${holds(inexact ?? kinds.fraction)}. Declare a DECIMAL in schema to keep it.`,
-      )
+    doubts.push(...own.filter(Boolean).map((doubt) => `The key "${node?.path}" ${doubt}`))
     return type
   })
   const keys = [...root.fields.keys()]

@@ -1,8 +1,9 @@
 /** Java's patterns for JSON. Each loop is possessive, so the stack grows with the nesting and not with the text. */
 import { allFitDoubleOnEngine, SAFE_DIGITS } from "../Text/Doubles.js"
 import type { Sieve } from "../Text/Inspector.js"
-import { inGroups, literal } from "../Text/Patterns.js"
-import { isDecimal, isMap, type Node, type Tree } from "./Tree.js"
+import { anyOf, inGroups, literal } from "../Text/Patterns.js"
+import { isDecimal, isIsoTime } from "./Declared.js"
+import { isMap, type Node, type Tree } from "./Tree.js"
 
 const STRING = `"(?:[^"\\\\]++|\\\\.)*+"`
 
@@ -18,7 +19,8 @@ const wholePattern = (digits: number): string => (digits > 0 ? `-?(?:0|[1-9][0-9
 const fractionPattern = ({ whole, scale, places }: Node): string =>
   `${wholePattern(whole)}[.]${places > 0 ? `[0-9]{1,${places}}+0{0,${scale - places}}+` : `0{1,${Math.max(1, scale)}}+`}`
 
-const integerPattern = ({ whole, inexact, beyondLong }: Node): string => {
+const integerPattern = ({ whole, inexact, beyondLong, declared }: Node): string => {
+  if (declared === "byte") return wholePattern(Math.min(whole, 2))
   if (!inexact) return wholePattern(Math.min(whole, SAFE_DIGITS))
   return whole < 19 || beyondLong ? wholePattern(whole) : `${wholePattern(18)}(?![0-9])|[1-8][0-9]{18}`
 }
@@ -26,8 +28,8 @@ const integerPattern = ({ whole, inexact, beyondLong }: Node): string => {
 const listOf = (item: string, close: string): string => `${item}${SPACE}(?:,${SPACE}(?!${close})|(?=${close}))`
 
 /** Its keys come in one order, so none can come twice. */
-const objectPattern = (node: Node): string => {
-  const member = (key: string, value: Node) => listOf(`${key}${SPACE}:${SPACE}${valuePattern(value)}`, "\\}")
+const objectPattern = (node: Node, tree: Tree): string => {
+  const member = (key: string, value: Node) => listOf(`${key}${SPACE}:${SPACE}${valuePattern(value, tree)}`, "\\}")
   const members =
     isMap(node) && node.element
       ? [`(?:${member(VALID_STRING, node.element)})*+`]
@@ -39,18 +41,21 @@ const objectPattern = (node: Node): string => {
     .join("")}\\}`
 }
 
-const valuePattern = (node: Node): string => {
+const stringPattern = (node: Node, tree: Tree): string => {
+  if (isIsoTime(node, tree)) return `"${anyOf(["(?!)", ...Array.from(node.dates.keys(), ({ pattern }) => pattern)])}"`
+  const whole = wholePattern(Math.min(node.whole, SAFE_DIGITS))
+  return isDecimal(node) ? `"${anyOf([...(node.scale > 0 ? [fractionPattern(node)] : []), whole])}"` : VALID_STRING
+}
+
+const valuePattern = (node: Node, tree: Tree): string => {
   const { kinds, element } = node
   const forms = [
-    kinds.string &&
-      (isDecimal(node)
-        ? `"(?:${node.scale > 0 ? `${fractionPattern(node)}|` : ""}${wholePattern(Math.min(node.whole, SAFE_DIGITS))})"`
-        : VALID_STRING),
+    kinds.string && stringPattern(node, tree),
     kinds.fraction && node.scale > 0 && fractionPattern(node),
     kinds.integer && integerPattern(node),
     kinds.boolean && "true|false",
-    kinds.object && objectPattern(node),
-    kinds.array && `\\[${SPACE}${element ? `(?:${listOf(valuePattern(element), "\\]")})*+` : ""}\\]`,
+    kinds.object && objectPattern(node, tree),
+    kinds.array && `\\[${SPACE}${element ? `(?:${listOf(valuePattern(element, tree), "\\]")})*+` : ""}\\]`,
   ]
   return `(?>${[...forms.filter(Boolean), "null"].join("|")})`
 }
@@ -63,11 +68,11 @@ const mayRound = (node: Node): boolean =>
 const MOST_NODES = 10_000
 
 /** Takes a line of one record that is sound, and would add nothing to the tree. */
-export const lineSieve = ({ root, size }: Tree): Sieve | undefined =>
-  size > MOST_NODES
+export const lineSieve = (tree: Tree): Sieve | undefined =>
+  tree.size > MOST_NODES
     ? undefined
     : {
         key: "",
-        pattern: `${objectPattern(root)}${SPACE}\\r?`,
-        condition: mayRound(root) ? allFitDoubleOnEngine : undefined,
+        pattern: `${objectPattern(tree.root, tree)}${SPACE}\\r?`,
+        condition: mayRound(tree.root) ? allFitDoubleOnEngine : undefined,
       }

@@ -6,15 +6,24 @@ import type { DataFrame } from "../../Spark/DataFrame.js"
 import * as Options from "../../Spark/Options.js"
 import type { Session } from "../../Spark/Session.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
-import { type Listing, list, noRows } from "../Listing.js"
+import { list, noRows } from "../Listing.js"
 import { partitionFields, unionOf } from "../PartitionColumns.js"
+import { refuseOurs } from "../ReaderOptions.js"
 import { UTF_8 } from "../Text/Charset.js"
 import { withEncodings } from "../Text/Encoding.js"
 import { sampleFiles } from "../Text/FileSample.js"
 import { type Inspector, type TextFile, withoutMark } from "../Text/Inspector.js"
 import { at, attempt, shown, warnOf } from "../Text/Place.js"
 import { scan } from "../Text/Scan.js"
-import { asSpelt, doubtsOf, refuseKeysByCase, refuseMisfits, structOf, withoutRounding } from "./Columns.js"
+import {
+  asSpelt,
+  doubtsOf,
+  refuseKeysByCase,
+  refuseMisfits,
+  refuseMixed,
+  structOf,
+  withoutRounding,
+} from "./Columns.js"
 import { frameOf, groupsOf, inferring, isCut, type JsonFile, obstacleIn, type Source } from "./Frame.js"
 import { lineSieve } from "./LineSieve.js"
 import { Scanner } from "./Scanner.js"
@@ -27,14 +36,18 @@ interface Survey {
   readonly files: ReadonlyArray<JsonFile>
 }
 
+const FORMATS = { date: "dateFormat", timestamp: "timestampFormat", timestamp_ntz: "timestampNTZFormat" }
+
 const survey = (
-  spark: Session,
-  listing: Listing,
+  { spark, listing, options }: Source,
   texts: ReadonlyArray<TextFile>,
   schema: StructType | undefined,
 ): Effect.Effect<Survey, SparkError> =>
   Effect.suspend(() => {
-    const tree = Tree.make(schema)
+    const tree = Tree.make(
+      schema,
+      Object.entries(FORMATS).flatMap(([type, key]) => (Options.get(options, key) === undefined ? [] : type)),
+    )
     const files = texts.map((text) => {
       const scanner = new Scanner(text.file, tree)
       const isByLines = () => scanner.isBetweenValues() && !scanner.form.spansLines && !scanner.form.sharesLines
@@ -102,8 +115,9 @@ const read = (
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const { spark, listing, options } = source
-    const found = yield* isLenient(options) ? unchecked(texts, options) : survey(spark, listing, texts, stated)
+    const found = yield* isLenient(options) ? unchecked(texts, options) : survey(source, texts, stated)
     const { tree } = found
+    const isSail = spark.driver.info.engine === "sail"
     const files = found.files.filter(({ form }) => form.records > 0)
     if (files.length === 0) return yield* noRows(spark, listing, stated)
     const groups = groupsOf(files)
@@ -115,13 +129,15 @@ const read = (
           /^true$/i.test(value ?? "") ? Effect.void : error,
         ),
     )
-    if (stated) yield* attempt(() => refuseMisfits(tree.root))
+    if (stated) yield* attempt(() => refuseMisfits(tree.root, isSail))
 
     const plain = stated ? (asSpelt(stated, tree.root) as StructType) : yield* inferred(source, { tree, files })
     const isPartition = (name: string) =>
       source.partitions.some((each) => each.name.toLowerCase() === name.toLowerCase())
     const all = stated ? plain : withoutRounding(plain, tree.root, isExact)
     const schema = { ...all, fields: all.fields.filter(({ name }) => !isPartition(name)) }
+    if (isSail) yield* attempt(() => refuseMixed(schema, tree.root))
+    const hidden = stated ? [] : all.fields.filter(({ name }) => isPartition(name))
     const keepsDigits =
       !spark.driver.info.version.startsWith("3") &&
       groups.every((group) => !isCut(group) && group.encoding === UTF_8.name)
@@ -130,6 +146,10 @@ const read = (
       ...(repeated
         ? [`An object on ${at(repeated)} has the key ${shown(repeated.text)} twice. The last value is taken.`]
         : []),
+      ...hidden.map(
+        ({ name }) =>
+          `The key "${name}" is also a partition of ${listing.given}, and gets its value from the folder's name. List it in schema to confirm that.`,
+      ),
       ...doubtsOf(schema, tree.root, keepsDigits),
     ])
     const frame = unionOf(groups.map((group) => frameOf(source, group, schema)))
@@ -156,7 +176,17 @@ export const readJson = (
     const decimals = Options.get(all, "decimals") ?? "double"
     if (!/^(double|exact)$/.test(decimals))
       return yield* refused(`options.decimals is "${decimals}". It can be double or exact.`)
-    const options = Options.merge({ mode: "FAILFAST" }, Options.without(all, "encoding", "charset", "decimals"))
+    const theirs = Options.without(all, "encoding", "charset", "decimals")
+    yield* refuseOurs(theirs, "on JSON")
+    const ignored =
+      spark.driver.info.engine === "sail" &&
+      Object.keys(theirs).find((key) => INFERENCE.test(key) || /Format$|^timeZone$/i.test(key))
+    if (ignored) return yield* refused(`Sail would pass over options.${ignored}. Use the engine spark.`)
+    // A key that has the name of Spark's column for bad records would be null.
+    const options = Options.merge(
+      { mode: "FAILFAST", ...(isLenient(theirs) ? {} : { columnNameOfCorruptRecord: "__sparkwright" }) },
+      theirs,
+    )
     const listing = yield* list(spark, given, options)
     const partitions = yield* partitionFields(spark, listing)
     const encoding = Options.get(all, "encoding") ?? Options.get(all, "charset")

@@ -1,19 +1,10 @@
 /** Checks the text of one JSON file as it comes, and notes what its records hold and how they lie on its lines. */
-import { refused, type SparkError } from "../../Spark/SparkError.js"
+import type { SparkError } from "../../Spark/SparkError.js"
 import { SAFE_DIGITS } from "../Text/Doubles.js"
-import { countLineEnds, errorAt, holds } from "../Text/Place.js"
+import { countLineEnds, errorAt } from "../Text/Place.js"
 import { inMegabytes, LONGEST_JSON_RECORD, MOST_COLUMNS } from "../Text/Sizes.js"
-import {
-  addField,
-  elementOf,
-  isDecimal,
-  isMap,
-  type Kind,
-  MOST_NODES,
-  type Node,
-  observeNumber,
-  type Tree,
-} from "./Tree.js"
+import { checkByte, checkString, isDecimal, isIsoTime } from "./Declared.js"
+import { addField, elementOf, isMap, type Kind, MOST_NODES, type Node, observeNumber, type Tree } from "./Tree.js"
 
 /** How the values at the top of a file are laid out. Each is a record, or an array of records. */
 export interface Form {
@@ -275,17 +266,12 @@ export class Scanner {
     if (this.#expects === KEY || this.#expects === KEY_OR_END) this.#field(text.slice(from + 1, at), hasEscapes, from)
     else {
       const node = this.#value(from, "string", at + 1)
-      if (node && isDecimal(node)) this.#quotedNumber(node, text.slice(from + 1, at))
+      if (node?.declared && (isDecimal(node) || isIsoTime(node, this.#tree))) {
+        const written = text.slice(from + 1, at)
+        checkString(node, { file: this.#file, line: this.#line, text: hasEscapes ? unescaped(written) : written })
+      }
     }
     return at + 1
-  }
-
-  /** Spark's parser would round it, and drop any comma. */
-  #quotedNumber(node: Node, text: string): void {
-    const seen = { file: this.#file, line: this.#line, text }
-    if (!/^[-+]?(?=\.?\d)(\d*|\d{1,3}(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?$/.test(text))
-      throw refused(`The key "${node.path}" is declared ${node.declared}, but ${holds(seen)}. Change schema.`)
-    observeNumber(node, { ...seen, text: text.replaceAll(",", "") }, false)
   }
 
   #field(written: string, hasEscapes: boolean, at: number): void {
@@ -329,6 +315,7 @@ export class Scanner {
     const isWhole = point < 0 && !hasExponent
     const node = this.#value(at, isWhole ? "integer" : "fraction", end)
     if (!node) return end
+    if (node.declared === "byte") checkByte(node, { file: this.#file, line: this.#line, text: written })
     const [whole, scale] = [
       (isWhole ? written.length : point) - Number(written.startsWith("-")),
       isWhole ? 0 : written.length - point - 1,

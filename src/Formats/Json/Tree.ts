@@ -1,5 +1,6 @@
 /** What JSON records have shown at each of their paths. It only ever widens. */
 import type { SparkType } from "../../Schema/DataType.js"
+import type { DateShape } from "../Csv/Values/Dates.js"
 import { extentOf, fitsDouble, SAFE_DIGITS } from "../Text/Doubles.js"
 import type { Place, Sighting } from "../Text/Place.js"
 import { MOST_COLUMNS } from "../Text/Sizes.js"
@@ -31,12 +32,16 @@ export interface Node {
   finest: Sighting | undefined
   beyondLong: Sighting | undefined
   inexact: Sighting | undefined
+  /** For a declared date or timestamp, the first of each shape. */
+  readonly dates: Map<DateShape, Sighting>
   /** The object in which its key was last seen. */
   lastObject: number
 }
 
 export interface Tree {
   readonly root: Node
+  /** The types for which the user has given a format. */
+  readonly formatted: ReadonlyArray<string>
   size: number
   objects: number
   /** The first key that an object has twice. */
@@ -60,10 +65,12 @@ const newNode = (parent: Node | undefined, path: string, declared: SparkType | u
   finest: undefined,
   beyondLong: undefined,
   inexact: undefined,
+  dates: new Map(),
   lastObject: 0,
 })
 
-export const make = (schema: SparkType | undefined): Tree => ({
+export const make = (schema: SparkType | undefined, formatted: ReadonlyArray<string> = []): Tree => ({
+  formatted,
   root: newNode(undefined, "", schema, { file: "", line: 0 }),
   size: 0,
   objects: 0,
@@ -105,8 +112,6 @@ export const elementOf = (node: Node): Node => {
   node.element ??= newNode(node, path + (isMap(node) ? ".*" : "[]"), type, place)
   return node.element
 }
-
-export const isDecimal = ({ declared }: Node): boolean => typeof declared === "string" && declared.startsWith("decimal")
 
 export const observeNumber = (node: Node, seen: Sighting, isWhole: boolean): void => {
   const { text } = seen

@@ -20,6 +20,9 @@ export const fitsDouble = (text: string): boolean => {
   return isPrinted && digitsOf(value.toPrecision(digits.length)) === digits
 }
 
+export const fitsFloat = (text: string): boolean =>
+  Number(Math.fround(Number(text)).toPrecision(Math.min(100, digitsOf(text).length || 1))) === Number(text)
+
 const LONG_FRACTION = `(?<![0-9.])(?=[0-9.]{${SAFE_DIGITS + 2}})[0-9]*[.][0-9]+(?:[eE][+-]?[0-9]+)?`
 const longFractions = new RegExp(LONG_FRACTION, "g")
 

@@ -1,7 +1,8 @@
-/** The format and the type that a column's dates leave. Pure. */
+/** The format and the type that a column's dates leave. Pure; a format that cannot be meant is thrown. */
 import { fn } from "../../../Spark/Column.js"
-import { holds, type Sighting } from "../../Text/Place.js"
-import { type DateShape, fits, ISO } from "./Dates.js"
+import { refused } from "../../../Spark/SparkError.js"
+import type { Sighting } from "../../Text/Place.js"
+import { type DateShape, fits, ISO, slipIn } from "./Dates.js"
 import type { Profile, Rules } from "./Profile.js"
 import { inDoubt, type Reading, staysText } from "./Reading.js"
 
@@ -28,17 +29,19 @@ const looksLike = (key: FormatKey, outline: DateShape, shape: DateShape, { text 
 export const formatsFor = ({ dates }: Profile, rules: Rules): Array<[FormatKey, DateShape]> =>
   outlinesOf(rules).filter(([key, outline]) => [...dates].some(([shape, seen]) => looksLike(key, outline, shape, seen)))
 
-export const byUsersFormat = (key: FormatKey, { formats: [format = ""] }: DateShape, time = ""): Reading => ({
-  ...byFormat(key === "date_format" && time === "" ? "date" : "timestamp", format + time),
-  unproven: `is read with ${key} "${format}"`,
-})
+export const byUsersFormat = (key: FormatKey, { formats: [format = ""] }: DateShape, time = ""): Reading => {
+  if (slipIn(format)) throw refused(`${key} is "${format}", but ${slipIn(format)}. Change it.`)
+  return {
+    ...byFormat(key === "date_format" && time === "" ? "date" : "timestamp", format + time),
+    unproven: `is read with ${key} "${format}"`,
+  }
+}
 
 const asIso = (profile: Profile, type: string): Reading => {
   const [, nanos] = [...profile.dates].find(([{ time }]) => time === "nanos") ?? []
-  if (!nanos) return { type }
-  return profile.declared === undefined
+  return nanos && profile.declared === undefined
     ? staysText(nanos, ", and a timestamp holds only microseconds. Declare it TIMESTAMP in schema to cut the rest")
-    : { type, doubt: `is cut to microseconds: ${holds(nanos)}. Declare it STRING in schema to keep the rest.` }
+    : { type }
 }
 
 export const readDates = (profile: Profile, rules: Rules): Reading => {

@@ -1,5 +1,6 @@
 /** The ways in which dates and times are written. */
 import { literal } from "../../Text/Patterns.js"
+import { holds, type Sighting } from "../../Text/Place.js"
 
 export interface DateShape {
   readonly pattern: string
@@ -7,6 +8,7 @@ export interface DateShape {
   readonly formats: ReadonlyArray<string>
   /** The format of its time. `iso` is what a cast reads, and `nanos` the same with more than microseconds. */
   readonly time: string
+  readonly hasOffset?: boolean
 }
 
 const YEAR = "[1-9][0-9]{3}"
@@ -50,11 +52,14 @@ const dated = (pattern: string, ...formats: ReadonlyArray<string>): Array<DateSh
 /** A later pattern may also match an earlier shape, if that could not change a column's reading. */
 const DATES: ReadonlyArray<DateShape> = [
   { formats: [ISO], time: "", pattern: calendar(ISO) },
-  ...Object.entries({ iso: "[0-9]{1,6}0{0,3}", nanos: "[0-9]{7,9}" }).map(([time, fraction]) => ({
-    formats: [ISO],
-    time,
-    pattern: `${calendar(ISO)}[T ](?:[01]?[0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9](?:\\.${fraction})?${OFFSET}?)?`,
-  })),
+  ...Object.entries({ iso: "(?:\\.[0-9]{1,6}0{0,3})?", nanos: "\\.[0-9]{7,9}" }).flatMap(([time, fraction]) =>
+    [false, true].map((hasOffset) => ({
+      formats: [ISO],
+      time,
+      hasOffset,
+      pattern: `${calendar(ISO)}[T ](?:[01]?[0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9]${fraction}${hasOffset ? `${OFFSET})` : ")?"}`,
+    })),
+  ),
   ...["/", "-"].flatMap((sign) =>
     ["yyyy", "yy"].flatMap((year) => {
       const [dayFirst = "", monthFirst = ""] = [`d${sign}M${sign}${year}`, `M${sign}d${sign}${year}`]
@@ -93,6 +98,33 @@ export const dateShapeOf = (text: string, known: Iterable<DateShape> = []): Date
   if (!/^(\d{1,4}[-./ ]\w+[-./ ]|[a-z]{3,9} \d\d?, )\d/i.test(text)) return undefined
   for (const shape of known) if (fits(shape, text)) return shape
   return DATES.find((shape) => fits(shape, text))
+}
+
+const ZONE = "Z|UTC?|GMT|[EPMH]ST|[CEW]ET|JST|(?:UTC|GMT)?[-+][0-9:]+|[A-Za-z]+/[-+/A-Za-z0-9_]+"
+
+/** What a cast reads as it was meant. It would also take 45123 for a year, 10:30 for today, and BST for Bangladesh. */
+export const CASTABLE: string = `^[0-9]{4}(?:-[0-9]{1,2}(?:-[0-9]{1,2}(?:[T ][0-9:.]+ ?(?:${ZONE})?)?)?)?$`
+
+/** What a declared type drops of the values. It follows the name of the column or the key. */
+export const lossIn = (type: string, dates: ReadonlyMap<DateShape, Sighting>): string | undefined => {
+  const lost = (what: string, instead: string, test: (shape: DateShape) => boolean) => {
+    const [, seen] = [...dates].find(([shape]) => test(shape)) ?? []
+    return (
+      seen && `is declared ${type}, which drops ${what}: ${holds(seen)}. Declare it ${instead} in schema to keep that.`
+    )
+  }
+  if (type === "date") return lost("the time", "TIMESTAMP", ({ time }) => time !== "")
+  return (
+    lost("what follows the microseconds", "STRING", ({ time }) => time === "nanos") ??
+    lost("the offset", "TIMESTAMP", ({ hasOffset }) => type === "timestamp_ntz" && hasOffset === true)
+  )
+}
+
+/** A slip in a user's format that Spark would obey, with every date in January or noon at midnight. */
+export const slipIn = (format: string): string | undefined => {
+  const letters = format.replace(/'[^']*'/g, "")
+  if (/d/.test(letters) && /m/.test(letters) && !/[ML]/.test(letters)) return "mm is the minute, and MM the month"
+  return /h/.test(letters) && !/a/.test(letters) ? "hh goes with a, for AM or PM, and HH is the hour of 24" : undefined
 }
 
 const RANGES: Readonly<Record<string, string>> = {

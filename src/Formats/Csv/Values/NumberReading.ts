@@ -1,6 +1,6 @@
 /** The type and the decimal sign that a column's numbers leave. Pure; a declared type that they cannot have is thrown. */
 import { type Column, fn } from "../../../Spark/Column.js"
-import { decimalFor, type Extent, SAFE_DIGITS } from "../../Text/Doubles.js"
+import { decimalFor, type Extent, fitsFloat, SAFE_DIGITS } from "../../Text/Doubles.js"
 import { holds, type Sighting, shown } from "../../Text/Place.js"
 import { type DecimalSign, isDecorated, MINUS, type Numbers, numberOf, SPACER, unitOf } from "./Numbers.js"
 import { MOST_SPELLINGS, type Profile } from "./Profile.js"
@@ -57,7 +57,7 @@ const signOf = (
   if (given || !lone) return { sign }
   if (other) {
     if (lones.every(({ form }) => /^\W?[$£]/.test(form.prefix))) return { sign: "." }
-    if (!isEuropean && lones.every(({ form }) => form.point === "."))
+    if (!isEuropean && lones.every(({ form }) => form.point === "." && !/[^%]/.test(unitOf(form))))
       return elsewhere === "," ? guessed(lone, ".", "though another column has decimal commas") : { sign: "." }
     return elsewhere ? guessed(lone, elsewhere, "going by another column") : inDoubt(profile, lone.first, EITHER)
   }
@@ -190,11 +190,7 @@ const asDeclared = (profile: Profile, all: ReadonlyArray<Numbers>, sign: Sign, t
     otherUnit &&
     `mixes currencies, which are dropped: ${holds((units[0] as Numbers).first)}, and ${holds(otherUnit.first)}. Declare it STRING in schema to keep them.`
   if (type === "double" || type === "float") {
-    const survives = ({ text }: Sighting) => {
-      const digits = numberOf(text)?.digits ?? "0"
-      const length = Math.min(100, Math.max(1, digits.replace(/^[0.]+|\.|[eE].*/g, "").replace(/0+$/, "").length))
-      return Number(Math.fround(Number(digits)).toPrecision(length)) === Number(digits)
-    }
+    const survives = ({ text }: Sighting) => fitsFloat(numberOf(text)?.digits ?? "0")
     const rounded =
       type === "double"
         ? roundedIn(profile, all)

@@ -1,9 +1,10 @@
 /** The reading of each column, from its own profile. Pure; what disobeys the user's keys is thrown. */
+import { fn } from "../../../Spark/Column.js"
 import { refused } from "../../../Spark/SparkError.js"
 import { holds, type Sighting } from "../../Text/Place.js"
 import type { CsvOptions } from "../Options.js"
 import { byUsersFormat, formatsFor, outlinesOf, readDates } from "./DateReading.js"
-import { ISO } from "./Dates.js"
+import { CASTABLE, ISO, lossIn } from "./Dates.js"
 import { readNumbers, type SignHints, signsOf } from "./NumberReading.js"
 import { keyOf, numberOf, widened } from "./Numbers.js"
 import { type Family, isNumeric, type Kind, make, observe, type Profile, type Rules, rulesOf } from "./Profile.js"
@@ -86,14 +87,11 @@ const declaredAs = (profile: Profile, type: string, rules: Rules, hints: SignHin
     []
   const detected = profile.dates.size > 0 ? readDates(profile, rules) : undefined
   const reading = detected ?? (key && outline ? byUsersFormat(key, outline) : { type })
-  const [, timed] = [...profile.dates].find(([{ time }]) => time !== "") ?? []
   return {
     ...reading,
     type,
-    doubt:
-      type === "date" && timed
-        ? `${setting}, which drops the time: ${holds(timed)}. Declare it TIMESTAMP in schema to keep that.`
-        : reading.doubt,
+    normalize: reading.normalize ?? (stranger && ((text) => fn("when", text.rlike(CASTABLE), text))),
+    doubt: lossIn(type, profile.dates),
     unproven: reading.unproven ?? (stranger && setting),
   }
 }
@@ -110,6 +108,8 @@ const unusedFormats = (
         readings[index]?.spelling === formats[0] || formatsFor(profile, rules).some(([each]) => each === key),
     )
     if (isUsed || !profiles.some(({ isUsed }) => isUsed)) return []
+    if (profiles.every(({ isText, spellings }) => isText && spellings.other.size === 0))
+      return `${key} has no effect, since every column is read as text.`
     const text = `${key} is "${formats[0]}", but no column is written that way`
     const [, seen] =
       profiles
