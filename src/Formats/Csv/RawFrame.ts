@@ -183,7 +183,7 @@ const frameOf = (
       : frame
   const rest = [...cells, ...partitions.map(({ name }) => col(quote(name)))]
   const [file] = files as [CsvFile]
-  if (dropping !== "position") return rows.select(...rest)
+  if (dropping !== "position") return rows === frame ? frame : rows.select(...rest)
   // The first rows of a file are the first of partition 0, and the filters above have run by now.
   const dropped = new Set(unwanted.map(given).map(keyOf))
   const before = [...file.layout.above, ...headerOf(file)]

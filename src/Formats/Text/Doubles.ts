@@ -24,10 +24,24 @@ export const fitsFloat = (text: string): boolean =>
   Number(Math.fround(Number(text)).toPrecision(Math.min(100, digitsOf(text).length || 1))) === Number(text)
 
 const LONG_FRACTION = `(?<![0-9.])(?=[0-9.]{${SAFE_DIGITS + 2}})[0-9]*[.][0-9]+(?:[eE][+-]?[0-9]+)?`
-const longFractions = new RegExp(LONG_FRACTION, "g")
+const isDigitAt = (text: string, at: number): boolean => (text.charCodeAt(at) ^ 48) < 10 && at >= 0 && at < text.length
+const EXPONENT = /[eE][-+]?\d+/y
 
-/** Of all the long fractions anywhere in a text. */
-export const allFitDouble = (text: string): boolean => text.match(longFractions)?.every(fitsDouble) ?? true
+/** Of all the long fractions anywhere in a line. A pattern is slower to find them. */
+export const allFitDouble = (line: string): boolean => {
+  for (let point = line.indexOf("."); point >= 0; point = line.indexOf(".", point + 1)) {
+    let [from, to] = [point, point + 1]
+    while (isDigitAt(line, from - 1)) from--
+    while (isDigitAt(line, to)) to++
+    if (to - from <= SAFE_DIGITS + 1) continue
+    EXPONENT.lastIndex = to
+    if (
+      !fitsDouble(line.slice(from, (line.charCodeAt(to) | 32) === 101 && EXPONENT.test(line) ? EXPONENT.lastIndex : to))
+    )
+      return false
+  }
+  return true
+}
 
 const digitsInSql = (text: string) => `trim(BOTH '0' FROM regexp_replace(${text}, '[eE].*|[.]', ''))`
 
