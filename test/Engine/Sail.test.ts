@@ -36,6 +36,18 @@ describe("Sail", () => {
     expect((await run(cwd, read)).stderr).toContain("not found")
   })
 
+  it("keeps a table through INSERT OVERWRITE, and drops it with its database", async () => {
+    const cwd = folder()
+    const send = (text) => run(cwd, [component("c", "SqlTransform", { sql: text })])
+    const copy = (config, writer) => [sql("v", config), component("w", ...writer)]
+    const read = copy("SELECT * FROM db.t", ["WriteCsv", { input_view: "v", path: "out" }])
+    await run(cwd, copy("SELECT 1 AS n", ["WriteTable", { input_view: "v", output_table: "db.t" }]))
+    await send("INSERT OVERWRITE TABLE db.t SELECT 2")
+    expect([await run(cwd, read), csvLines(`${cwd}/out`)]).toMatchObject([SUCCESS, ["2"]])
+    await send("DROP DATABASE IF EXISTS db CASCADE")
+    expect((await run(cwd, read)).stderr).toContain("not found")
+  })
+
   it("refuses its known gaps before it starts", async () => {
     const cwd = folder()
     const { stderr } = await run(cwd, [component("r", "Read", { format: "orc", path: "x", output_view: "v" })])

@@ -18,6 +18,7 @@ import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { partsOf, quoteParts, quoteText } from "../../Spark/Names.js"
 import type { SparkError } from "../../Spark/SparkError.js"
+import { tokenize } from "../../Spark/Sql/Tokens.js"
 import type { Statement } from "../../Spark/SqlText.js"
 
 interface Definition {
@@ -36,8 +37,8 @@ const FILE = "_sparkwright_table"
 export interface Catalog extends OwnCatalog {
   /** Tells the session of every table. */
   readonly load: Effect.Effect<void, SparkError>
-  /** Keeps what a SQL command has just created or dropped. */
-  readonly follow: (text: string, statement: Statement) => Effect.Effect<void, SparkError>
+  /** Runs `send`, and keeps what that SQL command has created or dropped. */
+  readonly follow: <A>(statement: Statement, send: Effect.Effect<A, SparkError>) => Effect.Effect<A, SparkError>
 }
 
 export const make = (driver: Driver, root: string): Catalog => {
@@ -73,6 +74,46 @@ export const make = (driver: Driver, root: string): Catalog => {
       yield* driver.sql(
         `CREATE TABLE ${quoteParts(name)} (${columnList(schema)}) USING ${quote(provider)}${partitions} LOCATION ${quoteText(`${location}/`)}`,
       )
+    })
+
+  const drop = (folder: string, definition: Definition | undefined) =>
+    onFiles(folder, () =>
+      [folder, ...(definition?.location && !definition.external ? [definition.location] : [])].forEach(remove),
+    )
+
+  const followTable = ({ source: { text }, writes: [target] }: Statement) =>
+    Effect.gen(function* () {
+      if (!target || !/\b(create|replace|drop)\s+(external\s+)?table\b/i.test(text)) return
+      const name = yield* nameOf(quoteParts(target.parts))
+      const [folder, table] = [folderAt(name), yield* describeTable(driver, quoteParts(name))]
+      const before = yield* read(folder)
+      const location = table?.location && path.resolve(table.location)
+      if (location === folder || (location && location === before?.location)) return
+      yield* drop(folder, before)
+      if (!table || !location) return
+      const schema = yield* new DataFrameReader(driver).table(quoteParts(name)).schema
+      yield* save(folder, {
+        format: 1,
+        name,
+        provider: table.provider,
+        schema,
+        partitionBy: table.partitionBy,
+        location: /^\w+:/.test(table.location ?? "") ? (table.location ?? "") : location,
+        external: table.type === "EXTERNAL",
+      })
+    })
+
+  const followDatabase = ({ verb, source }: Statement) =>
+    Effect.gen(function* () {
+      const tokens = verb === "drop" ? tokenize(source.text).filter(({ word }) => word !== ";") : []
+      const name = tokens.at(-2)?.name
+      if (!/^(database|schema|namespace)$/.test(tokens[1]?.word ?? "") || tokens.at(-1)?.word !== "cascade" || !name)
+        return
+      const database = path.join(root, fileNameFor(name.toLowerCase()))
+      for (const folder of entriesOf(database).flatMap((entry) =>
+        entry.startsWith(".") ? [] : path.join(database, entry),
+      ))
+        yield* drop(folder, yield* read(folder))
     })
 
   return {
@@ -136,28 +177,20 @@ export const make = (driver: Driver, root: string): Catalog => {
         return yield* LocalPath.publish({ location: folder, mode, entry, fill, afterwards: register(folder) })
       }),
 
-    follow: (text, { writes: [target] }) =>
+    follow: (statement, send) =>
       Effect.gen(function* () {
-        if (!target || !/\b(create|replace|drop)\s+(external\s+)?table\b/i.test(text)) return
-        const name = yield* nameOf(quoteParts(target.parts))
-        const [folder, table] = [folderAt(name), yield* describeTable(driver, quoteParts(name))]
-        const before = yield* read(folder)
-        const location = table?.location && path.resolve(table.location)
-        if (location === folder || (location && location === before?.location)) return
-        yield* onFiles(folder, () =>
-          [folder, ...(before?.location && !before.external ? [before.location] : [])].forEach(remove),
+        const folders = yield* Effect.forEach(statement.verb === "insert" ? statement.writes : [], ({ parts }) =>
+          Effect.map(nameOf(quoteParts(parts)), folderAt),
         )
-        if (!table || !location) return
-        const schema = yield* new DataFrameReader(driver).table(quoteParts(name)).schema
-        yield* save(folder, {
-          format: 1,
-          name,
-          provider: table.provider,
-          schema,
-          partitionBy: table.partitionBy,
-          location: /^\w+:/.test(table.location ?? "") ? (table.location ?? "") : location,
-          external: table.type === "EXTERNAL",
-        })
+        const definitions = yield* Effect.forEach(folders, read)
+        // INSERT OVERWRITE empties the folder, with the definition in it.
+        const restore = Effect.forEach(definitions, (definition) =>
+          definition ? save(folderAt(definition.name), definition) : Effect.void,
+        )
+        const result = yield* Effect.ensuring(send, Effect.ignore(restore))
+        yield* followTable(statement)
+        yield* followDatabase(statement)
+        return result
       }),
   }
 }

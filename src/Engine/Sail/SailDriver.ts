@@ -134,6 +134,6 @@ export const withCatalog = (sail: Driver, catalog: Catalog): Driver => {
   const driver = publishing(sail, catalog)
   return {
     ...driver,
-    sql: (text, params) => Effect.tap(driver.sql(text, params), () => catalog.follow(text, SqlText.analyze(text))),
+    sql: (text, params) => Effect.suspend(() => catalog.follow(SqlText.analyze(text), driver.sql(text, params))),
   }
 }
