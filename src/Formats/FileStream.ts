@@ -12,7 +12,7 @@ import { containerPattern } from "./Json/LineSieve.js"
 import { isLenient } from "./Json/Read.js"
 import { filesAt, type Listing } from "./Listing.js"
 import { partitionFields } from "./PartitionColumns.js"
-import { refuseOurs } from "./ReaderOptions.js"
+import { checkForSpark } from "./ReaderOptions.js"
 import { anyOf, literal } from "./Text/Patterns.js"
 import { attempt, shown } from "./Text/Place.js"
 
@@ -52,7 +52,7 @@ export const csvStream = (
   schema: StructType,
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
-    yield* refuseOurs(given, "on a stream")
+    yield* checkForSpark(given, "on a stream")
     const options = Options.merge({ header: "true", escape: '"', mode: "FAILFAST" }, given)
     const is = (key: string, value: RegExp) => value.test(Options.get(options, key) ?? "")
     const listing = yield* listed(spark, location, options)
@@ -102,7 +102,7 @@ export const jsonStream = (
   schema: StructType,
 ): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
-    yield* refuseOurs(given, "on a stream")
+    yield* checkForSpark(given, "on a stream")
     const options = Options.merge({ mode: "FAILFAST" }, given)
     if (
       isLenient(options) ||

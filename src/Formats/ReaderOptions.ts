@@ -2,6 +2,7 @@
 import { Either, ParseResult, Schema } from "effect"
 import { refused, type SparkError } from "../Spark/SparkError.js"
 import { type CsvOptions, csvFields } from "./Csv/Options.js"
+import { slipIn } from "./Csv/Values/Dates.js"
 
 type Settings = Readonly<Record<string, string>>
 
@@ -16,8 +17,11 @@ const OURS = new Map([
 const SPARK_HAS =
   /^(header|sep|delimiter|quote|escape|encoding|charset|inferSchema|multiLine|nullValue|dateFormat|timestampFormat)$/i
 
-/** Fails on a key that is ours alone, where Spark's reader will get it. `reason` says why that is. */
-export const refuseOurs = (options: Settings, reason: string): Either.Either<void, SparkError> => {
+/** For options that Spark's reader will get, as `reason` says: fails on a key that is ours alone, and on a slip in a format. */
+export const checkForSpark = (options: Settings, reason: string): Either.Either<void, SparkError> => {
+  for (const [name, format] of Object.entries(options))
+    if (/^(date|timestamp(NTZ)?)Format$/i.test(name) && slipIn(format))
+      return Either.left(refused(`options.${name} is "${format}", but ${slipIn(format)}. Change it.`))
   const key = Object.keys(options).find((each) => OURS.has(bare(each)) && !SPARK_HAS.test(each))
   if (key === undefined) return Either.void
   const theirs = key.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase())
@@ -30,7 +34,7 @@ export const asCsvOptions = (options: Settings): Either.Either<CsvOptions | unde
   const other = Object.keys(options).find((key) => !OURS.has(bare(key)))
   if (other !== undefined)
     return Either.map(
-      refuseOurs(options, `beside options.${other}, with which Spark's own reader is used`),
+      checkForSpark(options, `beside options.${other}, with which Spark's own reader is used`),
       () => undefined,
     )
   const entries = Object.entries(options).map(([key, text]) => {

@@ -42,6 +42,9 @@ cases("every record is a row or is counted", {
   "a file beside partitions": [{ "a.csv": "k\n1\n", "p=1/b.csv": "k\n2\n" }, {}, { rows: [[2, 1]], warnings: like(/^a.csv is not read/) }],
   "a name that starts with _": [{ "a.csv": "k\n1\n", "_b.csv": "k\n2\n" }, {}, { warnings: like(/_b.csv is not read/) }],
   "spaces after every delimiter": ["k, who\n1, Ida\n", {}, { rows: [[1, "Ida"]] }],
+  "a title as wide as the table": ["Staff,,March\n,,\nwho,town,mail\nIda,Oslo,i\nUgo,Rome,u\n", {}, { warnings: like(/line 3, below the only gap.*skip_rows to 2/) }],
+  "a footer that one file lacks": [{ "a.csv": "k,n\nx,5\nTotal,5\n", "b.csv": "k,n\ny,5\nz,6\n" }, { skip_footer: 1 }, { warnings: like(/line 3 of b.csv holds "z,6"/) }],
+  "a product named Total": ["item,n\ntea,1\nTotal Care Soap,2\n", {}, { types: "item string, n integer" }],
   "a colon in a name": [{ "10:30.csv": "k\n1\n" }, { path: "*.csv" }, { rows: [[1]] }],
   "an empty folder": [{}, { schema: "k INT" }, { types: "k integer", rows: [] }],
 })
@@ -53,6 +56,9 @@ cases("a column is judged by its own values", {
   "long digits": ["a,b\n99999999999999.99,0.30000000000000004\n", {}, { types: "a decimal(18,2), b double", rows: [["99999999999999.99", 0.1 + 0.2]] }],
   "exact decimals": ["a,b\n1.5,1\n-0.25,2\n", { decimals: "exact" }, { types: "a decimal(18,2), b integer", rows: [["1.50", 1], ["-0.25", 2]] }],
   "codes": ["part,zip,phone\n4E2,0150,+4712345678\n", {}, { rows: [["4E2", "0150", "+4712345678"]] }],
+  "addresses": ["host;ip\na;192.168.100.200\n", {}, { types: "host string, ip string" }],
+  "lists": ['k,tags\n1,"101,102"\n2,"1,2"\n', {}, { warnings: like(/"101,102".*decimal_separator/) }],
+  "zones by their initials": ["at\n2025-07-01 10:00 BST\n", { timestamp_format: "yyyy-MM-dd HH:mm z" }, { warnings: like(/such a zone/) }],
   "versions": ["v\n2.20\n2.2\n", {}, { warnings: like(/"2.20", which becomes the same number as "2.2"/) }],
   "markers": ["n\n9\n\\N\n10\nNA\n", {}, { types: "n string", warnings: like(/line 3.*null_value: \["\\\\N", "NA"\]/) }],
   "markers that are set": ["n,t\n9,NA\n NA ,-\n", { null_value: ["NA", "-"] }, { rows: [[9, null], [null, null]] }],
@@ -90,7 +96,7 @@ it("a wide table is read, with titles and an empty row, and one beyond the limit
   onSpark(function* (spark) {
     const row = (width, cell) => lines(width, cell).trim().replaceAll("\n", ",")
     const table = (width) =>
-      `Title\n\n${row(width, (n) => `c${n}`)}\n${",".repeat(width - 1)}\n${lines(60, () => row(width, (n) => `t${n}`))}`
+      `Title\n\n${row(width, (n) => `c${n}`)}\n${lines(60, () => row(width, (n) => `t${n}`))}${",".repeat(width - 1)}\n`
     const { rows, warnings } = yield* readCsv(spark, table(700))
     expect([rows.length, rows[59][699], warnings]).toEqual([60, "t699", ""])
     expect((yield* readCsv(spark, table(10_001))).error).toContain("the most that can be read is 10000")

@@ -26,6 +26,8 @@ const CASES = {
   "the key for bad records": ['{"_corrupt_record":"x"}\n', {}, { rows: [["x"]] }],
   "a key that is a partition": [{ "p=1/a.json": '{"k":1,"p":7}\n' }, JSON_FILES, { warnings: like(/"p" is also a partition/) }],
   "our key beside Spark's": [{ "a.csv": "k\n1\n" }, { path: "a.csv", options: { skip_rows: 1, comment: "#" } }, { error: like(/skip_rows would have no effect/) }],
+  "minutes for the month": ['{"d":"25/12/2025"}\n', { schema: "d DATE", options: { dateFormat: "dd/mm/yyyy" } }, { error: like(/mm is the minute/) }],
+  "a key in another style": ['{"k":1,"userName":"a"}\n', { schema: "k INT, user_name STRING" }, { warnings: like(/has "userName"/) }],
   "a key twice": ['{"k":1,"k":2}\n', {}, { rows: [[2n]], warnings: like(/"k" twice/) }],
   "a number among text": ['{"k":1}\n{"k":"n/a"}\n', {}, { warnings: like(/read as text.*line 2/) }],
   "a comma between lines": ['{"k":1},\n{"k":2}\n', {}, { error: like(/^Line 1 of in.json is malformed/) }],

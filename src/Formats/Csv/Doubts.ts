@@ -10,7 +10,7 @@ import { numberOf } from "./Values/Numbers.js"
 import { kindOf } from "./Values/Profile.js"
 
 const TOTAL =
-  /^\W*((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt(summe|ergebnis)?|insgesamt|zusammen|totaal|totale|totalt|totaux|ensemble|summa|suma|soma|razem|celkem|yhteensä|összesen|toplam|итого|всего|合計|合计|总计|總計|합계)(?![\p{L}\d])/iu
+  /^\W*((\S+ )?(sub|grand)?-?totals?|average|sum|summe|gesamt(summe|ergebnis)?|insgesamt|zusammen|totaal|totale|totalt|totaux|ensemble|summa|suma|soma|razem|celkem|yhteensä|összesen|toplam|итого|всего|合計|合计|总计|總計|합계)(?![\p{L}\d])(?! (?!for |of )\p{L}+ \p{L})/iu
 
 const isLabel = (cell: string): boolean => cell.length < 40 && TOTAL.test(cell)
 
@@ -43,7 +43,7 @@ const isTotal = (record: CsvRecord, above: ReadonlyArray<CsvRecord>): boolean =>
 
 /** The totals and notes with which a file ends. */
 const footerOf = ({ tally }: CsvFile, { named }: Table): ReadonlyArray<CsvRecord> => {
-  const rows = tally.tail.slice(0, tally.tail.length - tally.waiting).slice(-TAIL_ROWS)
+  const rows = tally.tail.slice(-TAIL_ROWS)
   const isNote = (record: CsvRecord) =>
     named > 1 &&
     filledIn(record) <= named / 2 &&
@@ -76,22 +76,33 @@ export const doubtsOfRows = ({ table, files }: Survey): Array<string> => {
     layout.header &&
     !table.isHeaderConfirmed &&
     doubtOfHeader(file, layout.header, layout.body, table.profiles, options.skip_rows !== undefined)
-  const footers = new Map(files.map((each) => [each, options.skip_footer === undefined ? footerOf(each, table) : []]))
-  const isShortAFooter = [...footers.values()].some((footer) => odd.short && footer.includes(odd.short.record))
+  const footers = new Map(files.map((each) => [each, footerOf(each, table)]))
+  const bare = files.find((each) => each.tally.tail.length > 0 && footers.get(each)?.length === 0)
+  const [lost] =
+    options.skip_footer && bare && [...footers.values()].some(({ length }) => length > 0)
+      ? bare.tally.tail.slice(-1)
+      : []
+  const isShortAFooter =
+    options.skip_footer === undefined &&
+    [...footers.values()].some((footer) => odd.short && footer.includes(odd.short.record))
   const repeats = files.reduce((sum, { tally }) => sum + tally.repeatedHeaders, 0)
   return [
     ...firstOf(files, (each) => doubtsOfLayout(each.file, each.layout)),
     header || [],
     ...firstOf(files, (each) => {
-      const footer = footers.get(each) ?? []
+      const footer = (options.skip_footer === undefined && footers.get(each)) || []
       return footer
         .slice(0, 1)
         .map(
           (first) =>
             `The file may end in totals or notes, which are read as rows: ${seen(each.file, first)}. Set skip_footer to ${footer.length} to drop them, or to 0 to keep them.` +
+            (bare ? ` It applies to every file, and ${bare.file} does not end that way, so read that by itself.` : "") +
             (isShortAFooter ? " Rows with fewer fields than the table get nulls." : ""),
         )
     }),
+    bare && lost
+      ? `skip_footer drops the end of every file, but ${seen(bare.file, lost)}, which unlike the end of others looks like data. Read such files by themselves.`
+      : [],
     odd.short && !isShortAFooter
       ? `A row has fewer fields than the table's ${named}: ${seen(odd.short.file, odd.short.record)}. The missing ones are null, here and in any other such row. If it is a note at the end, set skip_footer.`
       : [],

@@ -110,6 +110,18 @@ export const namesOf = (written: ReadonlyArray<string>, width: number): Array<st
   })
 }
 
+/** A row of names that follows an empty line near the top, where the table has no other. */
+const belowOnlyGap = (header: CsvRecord, rows: ReadonlyArray<CsvRecord>): CsvRecord | undefined => {
+  const [first, second] = rows.filter(({ line }, index) => {
+    const above = rows[index - 1] ?? header
+    return line > above.line + above.breaks + 1
+  })
+  const index = first && !second ? rows.indexOf(first) : -1
+  const isNames =
+    first?.cells.slice(0, widthOf(header)).every((cell) => kindOf(cell) === "other") && !isSameHeader(first, header)
+  return isNames && index >= 0 && index < 5 && index < rows.length - 1 ? first : undefined
+}
+
 /** Whether the header could be a row, or a title. `isSettled` if the user has said where it is. */
 export const doubtOfHeader = (
   file: string,
@@ -134,6 +146,9 @@ export const doubtOfHeader = (
   const [value = recurring[0]] = isSeries(names) || unlike.length > alike.length ? [] : alike
   if (value !== undefined && (alike.length > 0 || unlike.length === 0))
     return `${place} is taken for the header, but ${shown(value)} looks like a value. If the file has no header, set header: false; if it has, name its columns in schema.`
+  const parted = !isSettled && belowOnlyGap(header, rows)
+  if (parted)
+    return `${place} is taken for the header, but line ${parted.line}, below the only gap, could be that too: ${shown(parted.raw)}. Set skip_rows to ${parted.line - 1} if it is, and else to ${header.line - 1}.`
   const used = profiles.findLastIndex(({ isUsed }) => isUsed) + 1
   return !isSettled && used > 2 && filledIn(header) <= used / 2
     ? `${place} is taken for the header, but names only ${filledIn(header)} of ${used} columns: ${shown(header.raw)}. Set skip_rows to the number of lines above the header, even if that is ${header.line - 1}.`

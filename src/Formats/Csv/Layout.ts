@@ -153,7 +153,7 @@ export const doubtsOfLayout = (file: string, layout: Layout): Array<string> => {
       ? `The table is taken to have one column, though ${JSON.stringify(layout.hidden)} splits each row below ${at({ file, line: first.line })}, which holds ${shown(first.raw)}. If that is a title, set skip_rows; if not, set delimiter to ",".`
       : [],
     title && layout.isStartAGuess
-      ? `The lines above ${at({ file, line: firstLine })} are taken for titles, and skipped. They start with ${shown(title.raw)}. Set skip_rows to ${firstLine - 1}, or to 0 if they are part of the table.`
+      ? `The lines above ${at({ file, line: firstLine })} are taken for titles, and skipped. They start with ${shown(title.raw)}. Set skip_rows, which is ${firstLine - 1} if the table starts with ${shown(first?.raw ?? "")}.`
       : [],
   ].flat()
 }

@@ -110,6 +110,8 @@ export const refuseMixed = (schema: StructType, root: Node): void =>
     return type
   })
 
+const lettersOf = (key: string): string => key.toLowerCase().replace(/[-_ ]/g, "")
+
 const doubtOfText = ({ kinds, inexact, declared }: Node): string | undefined => {
   const number = kinds.integer ?? kinds.fraction ?? kinds.word
   const [one, other] = [number, kinds.string, kinds.boolean, kinds.object, kinds.array].filter(
@@ -136,6 +138,15 @@ export const doubtsOf = (schema: StructType, root: Node, keepsDigits: boolean): 
     doubts.push(...own.filter(Boolean).map((doubt) => `The key "${node?.path}" ${doubt}`))
     return type
   })
+  for (const { declared, fields } of nodesOf(root))
+    for (const { name } of typeof declared === "object" && declared.type === "struct" ? declared.fields : []) {
+      const alike = fields.has(name) ? [] : [...fields].filter(([key]) => lettersOf(key) === lettersOf(name))
+      const [, near] = (alike.every(([, child]) => child.isIgnored) && alike[0]) || []
+      if (near)
+        doubts.push(
+          `No record has the key "${name}", so it is null, but ${at(near.place)} has "${near.path}". Change schema.`,
+        )
+    }
   const keys = [...root.fields.keys()]
   const isUnmet = root.declared !== undefined && keys.length > 0 && fieldsOf(root).length === 0
   return isUnmet

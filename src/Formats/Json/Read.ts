@@ -8,7 +8,7 @@ import type { Session } from "../../Spark/Session.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { list, noRows } from "../Listing.js"
 import { partitionFields, unionOf } from "../PartitionColumns.js"
-import { refuseOurs } from "../ReaderOptions.js"
+import { checkForSpark } from "../ReaderOptions.js"
 import { UTF_8 } from "../Text/Charset.js"
 import { withEncodings } from "../Text/Encoding.js"
 import { sampleFiles } from "../Text/FileSample.js"
@@ -177,7 +177,7 @@ export const readJson = (
     if (!/^(double|exact)$/.test(decimals))
       return yield* refused(`options.decimals is "${decimals}". It can be double or exact.`)
     const theirs = Options.without(all, "encoding", "charset", "decimals")
-    yield* refuseOurs(theirs, "on JSON")
+    yield* checkForSpark(theirs, "on JSON")
     const ignored =
       spark.driver.info.engine === "sail" &&
       Object.keys(theirs).find((key) => INFERENCE.test(key) || /Format$|^timeZone$/i.test(key))

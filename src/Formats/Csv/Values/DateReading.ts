@@ -1,7 +1,7 @@
 /** The format and the type that a column's dates leave. Pure; a format that cannot be meant is thrown. */
 import { fn } from "../../../Spark/Column.js"
 import { refused } from "../../../Spark/SparkError.js"
-import type { Sighting } from "../../Text/Place.js"
+import { holds, type Sighting } from "../../Text/Place.js"
 import { type DateShape, fits, ISO, slipIn } from "./Dates.js"
 import type { Profile, Rules } from "./Profile.js"
 import { inDoubt, type Reading, staysText } from "./Reading.js"
@@ -37,6 +37,14 @@ export const byUsersFormat = (key: FormatKey, { formats: [format = ""] }: DateSh
   }
 }
 
+const doubtOfZones = ({ spellings }: Profile): string | undefined => {
+  const seen = [...spellings.date.values()].find(({ text }) => /\b(?!AM|PM|UTC|GMT)[A-Z]{1,3}[SDE]T\b/.test(text))
+  return (
+    seen &&
+    `is in doubt: ${holds(seen)}, and Java may take such a zone for another, or add summer time. Declare it STRING in schema, and convert it in SQL.`
+  )
+}
+
 const asIso = (profile: Profile, type: string): Reading => {
   const [, nanos] = [...profile.dates].find(([{ time }]) => time === "nanos") ?? []
   return nanos && profile.declared === undefined
@@ -61,7 +69,7 @@ export const readDates = (profile: Profile, rules: Rules): Reading => {
     const given = (outline.formats[0] ?? "").replace(/\bdd\b/, "d").replace(/\bMM\b/, "M")
     const isDetected = !outlinesOf(rules).some(([, each]) => shapes.includes(each))
     if (isDetected && formats[0] === ISO && given.startsWith(ISO)) return asIso(profile, type)
-    if (key === "timestamp_format") return byUsersFormat(key, outline)
+    if (key === "timestamp_format") return { ...byUsersFormat(key, outline), doubt: doubtOfZones(profile) }
     if (isDetected && formats.includes(given) && otherTime === undefined) return byFormat(type, given + clock)
     return byUsersFormat(key, outline, time === "iso" ? "" : clock)
   }
@@ -82,7 +90,9 @@ export const readDates = (profile: Profile, rules: Rules): Reading => {
   }
   const isSettled = formats.length === 1 || formats.every((each) => each.includes("MMM"))
   if (isSettled && format.includes("yyyy")) return byFormat(type, format + clock)
-  const cause = isSettled ? "names no century" : "could have the day or the month first"
+  const cause = isSettled
+    ? "names no century, and would be read as of this one"
+    : "could have the day or the month first"
   const [seen] = profile.dates.values()
   return inDoubt(
     profile,

@@ -65,6 +65,9 @@ const signOf = (
   const thousands = lones.find((each) => isThousands(each, sign))
   const fraction = all.find(({ form }) => form.point !== "" && form.kind !== "lone")
   const isShown = all.some(({ form }) => /[.,]/.test(form.group))
+  // A list such as 101,102 needs quotes just where a decimal comma does.
+  if (!thousands && fraction && sign === "," && !isEuropean && !isShown)
+    return guessed(lone, sign, `while ${holds(fraction.first)}`)
   if (!thousands || !fraction || (isShown && !hasManyFiles)) return { sign }
   const isOwn = sign === "," && !isEuropean && !isShown
   return guessed(thousands, isOwn ? "own" : sign, `while ${holds(fraction.first)}`)
@@ -128,11 +131,13 @@ const asCodes = (all: ReadonlyArray<Numbers>, { given, isEuropean }: SignHints):
   const plus = find(({ prefix, group }) => prefix === "+" && !/[.,]/.test(group))
   if (plus && plus.whole > 5 && !find(({ prefix }) => prefix === "-")) return TEXT
   if (plus && all.length === 1) return staysText(plus.first, `, which could be a dialling code. ${DECLARE}`)
-  const dotted = !given && !isEuropean && find(({ group }) => group === ".")
-  if (!dotted) return undefined
-  return dotted.first.text.split(".").length === 4
-    ? TEXT
-    : staysText(dotted.first, `, which could be a version. ${SET_SIGN}`)
+  const dotted = !given && find(({ group }) => group === ".")
+  const isAddress =
+    dotted &&
+    /^(\d+\.){3}\d+$/.test(dotted.first.text) &&
+    dotted.first.text.split(".").every((part) => Number(part) < 256)
+  if (isAddress && all.length === 1) return TEXT
+  return dotted && !isEuropean ? staysText(dotted.first, `, which could be a version. ${SET_SIGN}`) : undefined
 }
 
 /** Such as 1.1 and 1.10, among few values. */

@@ -91,7 +91,7 @@ const declaredAs = (profile: Profile, type: string, rules: Rules, hints: SignHin
     ...reading,
     type,
     normalize: reading.normalize ?? (stranger && ((text) => fn("when", text.rlike(CASTABLE), text))),
-    doubt: lossIn(type, profile.dates),
+    doubt: lossIn(type, profile.dates) ?? reading.doubt,
     unproven: reading.unproven ?? (stranger && setting),
   }
 }
