@@ -10,6 +10,17 @@ export const Delimiter = Schema.transform(Schema.NonEmptyString, Schema.String, 
   encode: (text) => text,
 })
 
+/** No text has this character. */
+const LIST = "\ufdd0"
+
+const markersIn = (text: string): ReadonlyArray<string> => (text.startsWith(LIST) ? JSON.parse(text.slice(1)) : [text])
+
+/** Programs have the decoded key as text, so a list is packed into that. */
+const NullValue = Schema.transform(Schema.Union(Schema.String, Schema.Array(Schema.String)), Schema.String, {
+  decode: (given) => (typeof given === "string" ? given : LIST + JSON.stringify(given)),
+  encode: (text) => (text.startsWith(LIST) ? markersIn(text) : text),
+})
+
 export const csvFields = {
   header: withDefault(Schema.Boolean, true),
   infer_schema: withDefault(Schema.Boolean, true),
@@ -24,7 +35,7 @@ export const csvFields = {
   skip_footer: Schema.optional(wholeFrom(0)),
   repeated_header: Schema.optional(Schema.Literal("skip", "keep")),
   multi_line: Schema.optional(Schema.Boolean),
-  null_value: Schema.optional(Schema.Union(Schema.String, Schema.Array(Schema.String))),
+  null_value: Schema.optional(NullValue),
   decimals: Schema.optional(Schema.Literal("double", "exact")),
   decimal_separator: Schema.optional(Schema.Literal(".", ",")),
   date_format: Schema.optional(Name),
@@ -33,5 +44,5 @@ export const csvFields = {
 
 export type CsvOptions = Schema.Struct.Type<typeof csvFields>
 
-export const nullValuesOf = ({ null_value = [] }: Pick<CsvOptions, "null_value">): ReadonlyArray<string> =>
-  [null_value].flat()
+export const nullValuesOf = ({ null_value }: Pick<CsvOptions, "null_value">): ReadonlyArray<string> =>
+  null_value === undefined ? [] : markersIn(null_value)
