@@ -43,6 +43,7 @@ describe("Sail", () => {
     const read = copy("SELECT * FROM db.t", ["WriteCsv", { input_view: "v", path: "out" }])
     await run(cwd, copy("SELECT 1 AS n", ["WriteTable", { input_view: "v", output_table: "db.t" }]))
     await send("INSERT OVERWRITE TABLE db.t SELECT 2")
+    expect((await send("INSERT OVERWRITE db.t SELECT n + 1 FROM db.t")).stderr).toContain("would empty db.t")
     expect([await run(cwd, read), csvLines(`${cwd}/out`)]).toMatchObject([SUCCESS, ["2"]])
     await send("DROP DATABASE IF EXISTS db CASCADE")
     expect((await run(cwd, read)).stderr).toContain("not found")

@@ -17,7 +17,7 @@ import { DataFrame } from "../../Spark/DataFrame.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { partsOf, quoteParts, quoteText } from "../../Spark/Names.js"
-import type { SparkError } from "../../Spark/SparkError.js"
+import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { tokenize } from "../../Spark/Sql/Tokens.js"
 import type { Statement } from "../../Spark/SqlText.js"
 
@@ -182,6 +182,12 @@ export const make = (driver: Driver, root: string): Catalog => {
         const folders = yield* Effect.forEach(statement.verb === "insert" ? statement.writes : [], ({ parts }) =>
           Effect.map(nameOf(quoteParts(parts)), folderAt),
         )
+        const reads = statement.impact === "overwrites" && folders.length > 0 ? statement.reads : []
+        for (const { parts } of reads)
+          if (folders.includes(folderAt(yield* nameOf(quoteParts(parts)))))
+            return yield* refused(
+              `Sail would empty ${parts.join(".")} before it reads it. Make a view of the new rows, and write that with WriteTable.`,
+            )
         const definitions = yield* Effect.forEach(folders, read)
         // INSERT OVERWRITE empties the folder, with the definition in it.
         const restore = Effect.forEach(definitions, (definition) =>
