@@ -44,6 +44,7 @@ cases("every record is a row or is counted", {
   "spaces after every delimiter": ["k, who\n1, Ida\n", {}, { rows: [[1, "Ida"]] }],
   "a title as wide as the table": ["Staff,,March\n,,\nwho,town,mail\nIda,Oslo,i\nUgo,Rome,u\n", {}, { warnings: like(/line 3, below the only gap.*skip_rows to 2/) }],
   "a footer that one file lacks": [{ "a.csv": "k,n\nx,5\nTotal,5\n", "b.csv": "k,n\ny,5\nz,6\n" }, { skip_footer: 1 }, { warnings: like(/line 3 of b.csv holds "z,6"/) }],
+  "a footer that is longer than was said": ["k,n\nx,5\nTotal,5\nSource: till\n", { skip_footer: 1 }, { warnings: like(/skip_footer to 2/) }],
   "a product named Total": ["item,n\ntea,1\nTotal Care Soap,2\n", {}, { types: "item string, n integer" }],
   "a colon in a name": [{ "10:30.csv": "k\n1\n" }, { path: "*.csv" }, { rows: [[1]] }],
   "an empty folder": [{}, { schema: "k INT" }, { types: "k integer", rows: [] }],

@@ -90,7 +90,8 @@ export const doubtsOfRows = ({ table, files }: Survey): Array<string> => {
     ...firstOf(files, (each) => doubtsOfLayout(each.file, each.layout)),
     header || [],
     ...firstOf(files, (each) => {
-      const footer = (options.skip_footer === undefined && footers.get(each)) || []
+      const found = footers.get(each) ?? []
+      const footer = options.skip_footer !== 0 && found.length > (options.skip_footer ?? 0) ? found : []
       return footer
         .slice(0, 1)
         .map(
