@@ -2,17 +2,14 @@ import { defineConfig } from "vitest/config"
 
 const source = (file) => new URL(`./src/${file}`, import.meta.url).pathname
 
-const project = (name, include, exclude = [], setup = name) => ({
+const project = (name, include, exclude = []) => ({
   extends: true,
-  test: { name, include, exclude, globalSetup: [`test/support/setup-${setup}.ts`] },
+  test: { name, include, exclude, globalSetup: [`test/support/setup-${name}.ts`] },
 })
 
 // Tests are too short for the JVM's optimising compiler to pay back the cores that it takes.
 // Without it the JVM keeps only 48 MB of compiled code, which Spark outgrows, and then compiles over and over.
 process.env.JAVA_TOOL_OPTIONS ??= "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
-
-/** Whole runs that fail and resume on Spark, which would take `npm test` past ten minutes. */
-const RUNS = ["test/Runner/Journal/ResumeOnSpark.test.ts", "test/Runner/Data/Order.test.ts"]
 
 export default defineConfig({
   resolve: {
@@ -30,8 +27,7 @@ export default defineConfig({
     minWorkers: 1,
     isolate: false,
     projects: [
-      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/{services,clusters,faults}/**", ...RUNS]),
-      project("runs", RUNS, [], "main"),
+      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/{services,clusters,faults}/**"]),
       ...["services", "clusters", "faults"].map((name) => project(name, [`test/${name}/**/*.test.ts`])),
     ],
   },
