@@ -14,6 +14,7 @@ import * as Rows from "./Rows.js"
 import * as SessionSettings from "./SessionSettings.js"
 import { snapshot } from "./Snapshot.js"
 import { retryable } from "./Staging.js"
+import { publishNative } from "./Strategies/Native.js"
 import * as Streams from "./Streams.js"
 import type { Target } from "./Target.js"
 
@@ -22,7 +23,7 @@ export const publishing = (driver: Driver, ownCatalog?: OwnCatalog): Driver => {
   const publisher: Publisher = { driver, ownCatalog, settings: SessionSettings.make(driver) }
   return {
     ...driver,
-    write: (request) => publish(publisher, request),
+    write: (request) => (request.native ? publishNative(publisher, request) : publish(publisher, request)),
     previewWrite: preview(publisher),
     startStream: (spec) => Streams.start(publisher, spec),
     recover: (target, progress) => recover(publisher, target, progress),

@@ -94,7 +94,7 @@ const extentOf = (
       Options.get(options, "partitionOverwriteMode") ??
       (yield* Effect.orElseSucceed(driver.getConfig(OVERWRITE_MODE), () => undefined))
     const isDynamic = mode?.toLowerCase() === "dynamic"
-    if (!isDynamic && "write" in change) return "replaces"
+    if (!isDynamic && "write" in change && change.write.into !== "insertInto") return "replaces"
     const partitioning = partitionBy.length > 0 ? "some" : yield* place?.partitioning ?? Effect.succeed("some")
     // To a Hive table, every INSERT OVERWRITE is dynamic.
     return partitioning === "hive" || (isDynamic && partitioning === "some") ? "changes" : "replaces"

@@ -1,7 +1,8 @@
 /** The few primitives that a session needs from an engine. A server, the mock and `plan` each provide them. */
-import type { Effect, Scope, Stream } from "effect"
+import { Effect, type Scope, type Stream } from "effect"
 import type { StructType } from "../Schema/DataType.js"
-import type { Relation } from "./Connect/spark_connect_pb.js"
+import type { Connection } from "./Connect/Connection.js"
+import type { Command, Relation } from "./Connect/spark_connect_pb.js"
 import type { Entry, WriteProgress } from "./Ledger.js"
 import type { LiteralValue } from "./Literal.js"
 import type { SparkError } from "./SparkError.js"
@@ -57,6 +58,14 @@ export interface WriteSpec {
   readonly singleFile: boolean
   /** Start each CSV file with a byte-order mark, and keep text from running as a formula. */
   readonly forSpreadsheet: boolean
+  /** @internal What tells its rows from others, where the plan has parts that differ on each try. */
+  readonly digest?: string | undefined
+  /** @internal As `insertInto` or `writeTo`: an overwrite changes the rows of a table, and never its definition. */
+  readonly into?: "insertInto" | "writeTo" | undefined
+  /** @internal Text files are written by Spark's own defaults, since that is how they will be read. */
+  readonly hasSparksDefaults?: boolean | undefined
+  /** @internal For a write that says more than these fields can. Spark gets this command, with the request's rows. */
+  readonly native?: Command | undefined
 }
 
 export interface WriteRequest extends WriteSpec {
@@ -136,7 +145,17 @@ export interface Driver {
   readonly settings?: Readonly<Record<string, string>> | undefined
   /** Whether the session has ended, or its server has stopped answering. */
   readonly isLost?: () => boolean
+  /** @internal For the requests that PySpark builds. Absent on the mock. */
+  readonly connection?: Connection | undefined
+  /** @internal A plan as it is to go into such a request. It `isTaken` if its rows outlast the call. */
+  readonly prepare?: ((relation: Relation, isTaken: boolean) => Effect.Effect<Relation, SparkError>) | undefined
+  /** @internal Set where nothing real may be written, to what is being done: "a test". */
+  readonly rehearsal?: string | undefined
   /** A key that the server will not tell counts as unset, unless it `isRequired`. */
   readonly getConfig: (key: string, isRequired?: boolean) => Effect.Effect<string | undefined, SparkError>
   readonly setConfig: (settings: Readonly<Record<string, string>>) => Effect.Effect<void, SparkError>
 }
+
+/** @internal */
+export const prepareOf = (driver: Pick<Driver, "prepare">): NonNullable<Driver["prepare"]> =>
+  driver.prepare ?? ((relation) => Effect.succeed(relation))

@@ -70,7 +70,7 @@ export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<Write
     const ledger = yield* Ledger
     const { target, mode } = write
     yield* requireShallow(write.relation)
-    const digest = digestOf(write.relation)
+    const digest = write.digest ?? digestOf(write.relation)
     const opened = ledger.open({ target, mode, repeatable: isRepeatable(mode), digest }, { write })
     const { earlier } = opened
     const isInPlace =
@@ -109,13 +109,22 @@ export const sqlOnce = (driver: Driver, text: string, params?: SqlParams): Effec
       if (statement.kind === "session" && changedSession) yield* changedSession(/^\s*set\s+([\w.]+)/i.exec(text)?.[1])
       return relation
     }
+    return (yield* commandOnce(statement, digestOf([text, params]), driver.sql(text, params))) ?? nothing()
+  })
+
+/** `statement` tells what `command` changes. Gives nothing if an earlier try has run it. */
+export const commandOnce = <A>(
+  statement: SqlText.Statement,
+  digest: string,
+  command: Effect.Effect<A, SparkError>,
+): Effect.Effect<A | undefined, SparkError> =>
+  Effect.gen(function* () {
     const { repeatable, isScript } = statement
-    const digest = digestOf([text, params])
     const opened = (yield* Ledger).open({ mode: "command", repeatable, digest }, { statement })
     const entry = yield* admit(opened, opened.earlier?.phase === "committed")
     if (!entry)
-      return yield* Effect.as(Effect.logInfo("Not running a SQL command again: an earlier try did."), nothing())
+      return yield* Effect.as(Effect.logInfo("Not running a SQL command again: an earlier try did."), undefined)
     if (entry.earlier?.phase === "sent" && (!repeatable || entry.readsTarget !== false))
       return yield* outcomeUnknown(isScript ? "This script" : "This SQL command")
-    return yield* sendUnstaged(entry, driver.sql(text, params), isScript)
+    return yield* sendUnstaged(entry, command, isScript)
   }).pipe(Effect.scoped)

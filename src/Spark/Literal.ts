@@ -1,5 +1,5 @@
 /** JavaScript values as Spark literals. */
-import { create, type MessageInitShape } from "@bufbuild/protobuf"
+import { create, isMessage, type MessageInitShape } from "@bufbuild/protobuf"
 import { BigDecimal, DateTime } from "effect"
 import { type DataType, DataTypeSchema, type Literal, LiteralSchema } from "./Connect/spark_connect_pb.js"
 
@@ -84,4 +84,5 @@ const kindOf = (value: LiteralValue): Init => {
 }
 
 /** Throws for a value that Spark has no literal for. */
-export const toLiteral = (value: LiteralValue): Literal => create(LiteralSchema, { literalType: kindOf(value) })
+export const toLiteral = (value: LiteralValue): Literal =>
+  isMessage(value, LiteralSchema) ? value : create(LiteralSchema, { literalType: kindOf(value) })

@@ -1,7 +1,7 @@
 /** A driver that changes the leaves of each plan on its way to the engine, unseen by all that is above it. */
 import { Effect, Stream } from "effect"
 import type { Relation as Plan } from "./Connect/spark_connect_pb.js"
-import type { Driver } from "./Driver.js"
+import { type Driver, prepareOf } from "./Driver.js"
 import * as Relation from "./Relation.js"
 import type { SparkError } from "./SparkError.js"
 
@@ -29,6 +29,7 @@ export const mapLeaves = (driver: Driver, change: (leaf: Kind) => Effect.Effect<
   return {
     ...driver,
     rows: (relation) => Stream.unwrap(Effect.map(mapped(relation), driver.rows)),
+    prepare: first(prepareOf(driver)),
     schema: first(driver.schema),
     explain: first(driver.explain),
     inputFiles: first(driver.inputFiles),

@@ -1,5 +1,6 @@
 /** What Spark operations tell the code around them. The runner listens for each attempt of a component. */
 import { Context, Effect } from "effect"
+import type { ObservedMetrics } from "./Connect/spark_connect_pb.js"
 import type { SparkError } from "./SparkError.js"
 import type { Reading } from "./Storage.js"
 
@@ -16,6 +17,8 @@ export interface Listener {
   readonly madeView: (name: string, definition?: unknown) => Effect.Effect<void>
   /** `key` is that of the setting, if it was one. */
   readonly changedSession?: (key: string | undefined) => Effect.Effect<void>
+  /** Hears what a plan has asked Spark to observe. */
+  readonly observed?: ((metrics: ReadonlyArray<ObservedMetrics>) => void) | undefined
   /** Comes before a call that names data. That `isTaken` if its rows, or a view of them, outlast the call. */
   readonly reads?: ((reading: Reading, isTaken: boolean) => Effect.Effect<void, SparkError>) | undefined
 }

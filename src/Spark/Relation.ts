@@ -2,9 +2,9 @@
 import { create, isMessage, type MessageInitShape } from "@bufbuild/protobuf"
 import { Effect } from "effect"
 import type { StructType } from "../Schema/DataType.js"
-import { type Relation, RelationSchema } from "./Connect/spark_connect_pb.js"
+import { type Expression, ExpressionSchema, type Relation, RelationSchema } from "./Connect/spark_connect_pb.js"
 import type { SqlParams } from "./Driver.js"
-import { toLiteral } from "./Literal.js"
+import { type LiteralValue, toLiteral } from "./Literal.js"
 import { refused, type SparkError } from "./SparkError.js"
 
 export type RelationKind = NonNullable<MessageInitShape<typeof RelationSchema>["relType"]>
@@ -32,7 +32,19 @@ export const requireShallow = (relation: Relation): Effect.Effect<void, SparkErr
     : Effect.void
 }
 
+/** PySpark may bind an array or a map, which is a call of a function and no literal. */
+const isExpression = (value: unknown): value is Expression => isMessage(value, ExpressionSchema)
+
+const asExpressions = (params: SqlParams) => {
+  const of = (value: LiteralValue) =>
+    isExpression(value) ? value : ({ exprType: { case: "literal", value: toLiteral(value) } } as const)
+  return Array.isArray(params)
+    ? { posArguments: params.map(of) }
+    : { namedArguments: Object.fromEntries(Object.entries(params).map(([name, value]) => [name, of(value)])) }
+}
+
 export const sql = (query: string, params: SqlParams = {}): Relation => {
+  if (Object.values(params).some(isExpression)) return make({ case: "sql", value: { query, ...asExpressions(params) } })
   const bound = Array.isArray(params)
     ? { posArgs: params.map(toLiteral) }
     : { args: Object.fromEntries(Object.entries(params).map(([name, value]) => [name, toLiteral(value)])) }
@@ -46,12 +58,16 @@ export const empty = (struct: StructType): Relation =>
 /** What a command that returns nothing leaves. */
 export const nothing = (): Relation => empty({ type: "struct", fields: [] })
 
-const inputEntries = (relation: Relation): Array<[string, Relation]> =>
-  Object.entries(relation.relType.value ?? {}).filter((entry): entry is [string, Relation] =>
-    isMessage(entry[1], RelationSchema),
+const isRelation = (value: unknown): value is Relation => isMessage(value, RelationSchema)
+
+/** A field may hold several, as the subqueries of a step. */
+const inputEntries = (relation: Relation): Array<[string, Relation | Array<Relation>]> =>
+  Object.entries(relation.relType.value ?? {}).filter(
+    (entry): entry is [string, Relation | Array<Relation>] =>
+      isRelation(entry[1]) || (Array.isArray(entry[1]) && isRelation(entry[1][0])),
   )
 
-export const inputsOf = (relation: Relation): Array<Relation> => inputEntries(relation).map(([, input]) => input)
+export const inputsOf = (relation: Relation): Array<Relation> => inputEntries(relation).flatMap(([, input]) => input)
 
 /** The relations at the bottom of a plan: reads, SQL and local data. */
 export const leaves = (relation: Relation): Array<Relation> => {
@@ -63,9 +79,12 @@ export const leaves = (relation: Relation): Array<Relation> => {
 export const mapLeaves = (relation: Relation, replace: (leaf: Relation) => Relation): Relation => {
   const inputs = inputEntries(relation)
   if (inputs.length === 0) return { ...relation, relType: replace(relation).relType }
+  const mapped = (input: Relation) => mapLeaves(input, replace)
   const value = {
     ...relation.relType.value,
-    ...Object.fromEntries(inputs.map(([key, input]) => [key, mapLeaves(input, replace)])),
+    ...Object.fromEntries(
+      inputs.map(([key, input]) => [key, Array.isArray(input) ? input.map(mapped) : mapped(input)]),
+    ),
   }
   return { ...relation, relType: { case: relation.relType.case, value } as Relation["relType"] }
 }

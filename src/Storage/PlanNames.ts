@@ -19,6 +19,8 @@ const textParams = ({ args }: Sql): Record<string, string> =>
 
 const namesOfLeaf = ({ relType }: Plan): Names => {
   if (relType.case === "sql") return namesOf(SqlText.analyze(relType.value.query, textParams(relType.value)))
+  // Such as a Python data source.
+  if (relType.case === undefined) return { ...NOTHING, opaque: true }
   if (relType.case !== "read") return only([])
   const { namedTable, dataSource } = relType.value
   if (!dataSource) return only([{ table: namedTable?.unparsedIdentifier ?? "" }])

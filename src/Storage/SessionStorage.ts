@@ -2,7 +2,7 @@
 import { Effect, Stream } from "effect"
 import type { OwnCatalog } from "../Publish/Publisher.js"
 import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
-import type { Driver } from "../Spark/Driver.js"
+import { type Driver, prepareOf } from "../Spark/Driver.js"
 import * as Footprint from "../Spark/Footprint.js"
 import { partsOf, viewName } from "../Spark/Names.js"
 import { Observer } from "../Spark/Observer.js"
@@ -131,6 +131,11 @@ export const withStorage = (driver: Driver, ownCatalog?: OwnCatalog): Driver => 
     storage,
     sql,
     rows: (relation) => Stream.unwrap(told(relation, true, Effect.succeed(driver.rows(relation)))),
+    prepare: (relation, isTaken) =>
+      Effect.tap(told(relation, isTaken, prepareOf(driver)(relation, isTaken)), () => {
+        const dropped = relation.relType.case === "catalog" && relation.relType.value.dropTempView
+        if (dropped) views.delete(viewName(dropped.viewName))
+      }),
     schema: (relation) => told(relation, false, driver.schema(relation)),
     inputFiles: (relation) => told(relation, false, driver.inputFiles(relation)),
     setCached: (relation, cached) => told(relation, false, driver.setCached(relation, cached)),

@@ -4,7 +4,7 @@ import { StandIns } from "../Runner/Plan/StandIns.js"
 import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { DataFrameReader } from "../Spark/DataFrameReader.js"
-import type { Driver, WriteRequest } from "../Spark/Driver.js"
+import { type Driver, prepareOf, type WriteRequest } from "../Spark/Driver.js"
 import { describe } from "../Spark/ExactlyOnce.js"
 import { partsOf, showParts } from "../Spark/Names.js"
 import * as Relation from "../Spark/Relation.js"
@@ -33,6 +33,7 @@ export const divert = (
   const resolved = (relation: Plan): Effect.Effect<Plan, SparkError> =>
     Effect.suspend(() => {
       for (const leaf of sealed ? Relation.leaves(relation) : []) {
+        if (leaf.relType.case === undefined) return forbid("data that cannot be told from its plan")
         const read = leaf.relType.case === "read" && !standIns.forLeaf(leaf) ? leaf.relType.value : undefined
         const parts = read?.namedTable && partsOf(read.namedTable.unparsedIdentifier)
         if (read && !(parts && standIns.isView(parts)))
@@ -85,6 +86,9 @@ export const divert = (
   const driver: Driver = {
     ...real,
     storage: undefined,
+    rehearsal: purpose,
+    prepare: (relation, isTaken) =>
+      Effect.flatMap(resolved(standIns.asked(relation)), (plan) => prepareOf(real)(plan, isTaken)),
     sql,
     write,
     rows: (relation) => Stream.unwrap(Effect.map(resolved(relation), real.rows)),

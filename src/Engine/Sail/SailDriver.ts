@@ -7,7 +7,7 @@ import { publishing } from "../../Publish/Publish.js"
 import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
-import type { Driver, WriteRequest } from "../../Spark/Driver.js"
+import { type Driver, prepareOf, type WriteRequest } from "../../Spark/Driver.js"
 import * as Options from "../../Spark/Options.js"
 import { escapeGlob, localPath } from "../../Spark/Paths.js"
 import * as Relation from "../../Spark/Relation.js"
@@ -109,6 +109,7 @@ export const adapt = (driver: Driver): Driver => {
     sql: (text, params) => Effect.mapError(driver.sql(text, params), classified),
     rows: (relation) =>
       Stream.unwrap(Effect.map(prepared(relation), (plan) => Stream.mapError(driver.rows(plan), classified))),
+    prepare: (relation, isTaken) => guarded(relation, (plan) => prepareOf(driver)(plan, isTaken)),
     schema: (relation) => guarded(relation, driver.schema),
     inputFiles: (relation) => guarded(relation, driver.inputFiles),
     // Unlike Spark, Sail minds the case of a view's name.

@@ -7,12 +7,14 @@ import { forDatabase } from "./ForDatabase.js"
 import { forLakehouse } from "./ForLakehouse.js"
 import { forPath, guardProtected } from "./ForPath.js"
 import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
+import { intoTable } from "./IntoTable.js"
 import { enforce, partitionLimits, sailLimits } from "./Limits.js"
 import { Refusal } from "./Refusal.js"
 import { textLimits } from "./TextLimits.js"
 
-export const decide = (target: Target, write: Write): Decision => {
+export const decide = (target: Target, given: Write): Decision => {
   try {
+    const write = given.into ? intoTable(target, given) : given
     checkRequest(target, write)
     if (target.exists && write.mode === "ignore") return { _tag: "Skip" }
     if (target.exists && write.mode === "error") {

@@ -42,7 +42,9 @@ export const forPath = (target: PathTarget, write: Write, direct: Plan): Plan =>
         : [],
     strategy: !write.safe && !reworked ? "direct" : target.folder ? "move_files" : "copy",
     // The session may say otherwise by the time that the files are written, or in the run that finishes the copy.
-    options: Options.merge(faithfulOptions(format, write.options), { partitionOverwriteMode: "static" }),
+    options: Options.merge(write.hasSparksDefaults ? write.options : faithfulOptions(format, write.options), {
+      partitionOverwriteMode: "static",
+    }),
   }
   const comparable = keepsOldRows(mode) && (target.format ?? format) === format && hasLayout(target, partitionBy)
   return comparable ? keepSpellings(fitToFiles(target, write, plan), target) : plan

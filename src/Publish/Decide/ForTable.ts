@@ -17,15 +17,18 @@ export const forTable = (target: TableTarget, write: Write, direct: Plan): Plan 
   if (request.mode === "overwrite_partitions" && (target.partitionBy ?? request.partitionBy).length === 0)
     throw noPartitions(target)
   if (!write.safe) {
+    if (write.into && write.mode !== "append")
+      throw new Refusal(`An overwrite by ${write.into} needs staging. Remove safe: false.`)
     // saveAsTable would drop the other partitions with the table.
     if (target.exists && write.mode === "overwrite_partitions")
       throw new Refusal("overwrite_partitions on a table needs staging. Remove safe: false.")
     return keeps && write.mode === "append" ? { ...direct, fit: fitToTable(target, write) } : direct
   }
   const options = Options.without(write.options, "path", "partitionOverwriteMode")
-  const plan = keeps
-    ? beside(target, write, { ...request, options })
-    : replacing(target, write, { ...request, options })
+  const plan =
+    keeps || (target.exists && write.into)
+      ? beside(target, write, { ...request, options })
+      : replacing(target, write, { ...request, options })
   const stored = plan.fit.outputs.filter(({ name }) => !plan.partitionBy.some((column) => sameName(column, name)))
   const hive = plan.definition ? plan.definition.hive : target.hive
   const limits = hive
@@ -167,7 +170,7 @@ export const forOwnTable = (target: TableTarget, write: Write, direct: Plan): Pl
       `On Sail, ${target.shown} was made by a SQL command, and only SQL can write to it. Drop it first.`,
     )
   if (plan.mode === "overwrite_partitions" && plan.partitionBy.length === 0) throw noPartitions(target)
-  if (!target.exists || !keepsOldRows(plan.mode)) return plan
+  if (!target.exists || !(keepsOldRows(plan.mode) || write.into)) return plan
   if (!sameNames(plan.partitionBy, target.partitionBy ?? [])) throw otherPartitioning(target, plan.partitionBy)
   return {
     ...plan,

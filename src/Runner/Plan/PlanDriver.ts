@@ -2,14 +2,15 @@
 import { Effect, Stream } from "effect"
 import type { StructType } from "../../Schema/DataType.js"
 import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
-import type {
-  Driver,
-  PreviewWrite,
-  SqlParams,
-  WriteMode,
-  WritePreview,
-  WriteRequest,
-  WriteTarget,
+import {
+  type Driver,
+  type PreviewWrite,
+  prepareOf,
+  type SqlParams,
+  type WriteMode,
+  type WritePreview,
+  type WriteRequest,
+  type WriteTarget,
 } from "../../Spark/Driver.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
 import { partsOf, showParts } from "../../Spark/Names.js"
@@ -49,6 +50,8 @@ type Reader = Pick<
   | "getConfig"
   | "setConfig"
   | "previewWrite"
+  | "connection"
+  | "prepare"
 >
 
 export interface PlanDriver {
@@ -148,7 +151,7 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
         notes().unchecked(`How it writes ${describe(request.target)} ${why}`)
         return undefined
       })
-    if (!real.previewWrite) return Effect.succeed(undefined)
+    if (!real.previewWrite || request.native) return Effect.succeed(undefined)
     const preview = previews.has(key) ? previews.get(key) : real.previewWrite
     if (!preview) return undecided("depends on an earlier change that a plan does not make.")
     return Effect.catchAll(preview(request), (error) => {
@@ -181,6 +184,9 @@ export const make = (real: Reader, notes: () => Notes): PlanDriver => {
   const driver: Driver = {
     info: real.info,
     bind: real.bind,
+    connection: real.connection,
+    prepare: (relation, isTaken) => prepareOf(real)(resolved(standIns.asked(relation)), isTaken),
+    rehearsal: "a plan",
     sql,
     write,
     createView,

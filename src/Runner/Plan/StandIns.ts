@@ -5,6 +5,7 @@ import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
 import type { Driver, SqlParams, WriteTarget } from "../../Spark/Driver.js"
 import { partsOf, showParts } from "../../Spark/Names.js"
 import { canonical } from "../../Spark/Paths.js"
+import * as Relation from "../../Spark/Relation.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 
@@ -75,6 +76,15 @@ export class StandIns {
       : location === undefined
         ? undefined
         : this.forPath(location)
+  }
+
+  /** A question whether a table exists is put about its stand-in. */
+  asked(plan: Plan): Plan {
+    const { relType } = plan
+    const asked = relType.case === "catalog" ? relType.value.tableExists : undefined
+    const standIn =
+      asked && this.forTable([...partsOf(asked.dbName ?? "").filter(Boolean), ...partsOf(asked.tableName)])
+    return standIn ? Relation.make({ case: "catalog", value: { tableExists: { tableName: standIn.view } } }) : plan
   }
 
   redirect(sql: string, params: SqlParams | undefined): SqlText.Rewritten {

@@ -31,6 +31,11 @@ export interface Channel {
     method: Method<I, O>,
     request: MessageInitShape<I>,
   ) => ResponseStream<MessageShape<O>>
+  /** For a call that takes several requests. */
+  readonly upload: <I extends DescMessage, O extends DescMessage>(
+    method: Method<I, O>,
+    requests: ReadonlyArray<MessageShape<I>>,
+  ) => Effect.Effect<MessageShape<O>, Failure>
   readonly isConnected: () => boolean
   /** Whether a connection stands within the given time. */
   readonly ready: (millis: number) => Effect.Effect<boolean>
@@ -38,9 +43,9 @@ export interface Channel {
 
 const MAX_MESSAGE = 128 << 20
 
-const pathOf = (method: DescMethod): string => `/${method.parent.typeName}/${method.name}`
+export const pathOf = (method: DescMethod): string => `/${method.parent.typeName}/${method.name}`
 
-const decoder =
+export const decoder =
   <O extends DescMessage>(output: O) =>
   (bytes: Buffer) =>
     fromBinary<O>(output, bytes, { recursionLimit: 8192 })
@@ -138,6 +143,22 @@ export const make = (endpoint: Endpoint): Effect.Effect<Channel, never, Scope.Sc
         const failed = (cause: unknown) => Oversize.explained(failureOf(cause), request, bytes.length)
         return { next: Effect.tryPromise({ try: next, catch: failed }), cancel: () => call.cancel() }
       },
+      upload: <I extends DescMessage, O extends DescMessage>(
+        method: Method<I, O>,
+        requests: ReadonlyArray<MessageShape<I>>,
+      ) =>
+        Effect.async<MessageShape<O>, Failure>((resume) => {
+          const call = client.makeClientStreamRequest(
+            pathOf(method),
+            (request: MessageShape<I>) => Buffer.from(toBinary<I>(method.input, request)),
+            decoder<O>(method.output),
+            headers(),
+            (error, response) => resume(error || !response ? Effect.fail(failureOf(error)) : Effect.succeed(response)),
+          )
+          for (const request of requests) call.write(request)
+          call.end()
+          return Effect.sync(() => call.cancel())
+        }),
       isConnected: () => client.getChannel().getConnectivityState(false) === grpc.connectivityState.READY,
       ready: (millis) =>
         Effect.async((resume) => client.waitForReady(Date.now() + millis, (error) => resume(Effect.succeed(!error)))),

@@ -45,6 +45,12 @@ const IN_PLACE: Partial<Record<WriteRequest["mode"], Proto.Mode>> = {
 
 type Command = MessageInitShape<typeof Proto.CommandSchema>
 
+const withInput = (command: Proto.Command, input: Proto.Relation): Proto.Command => ({
+  ...command,
+  ...(command.writeOperation && { writeOperation: { ...command.writeOperation, input } }),
+  ...(command.writeOperationV2 && { writeOperationV2: { ...command.writeOperationV2, input } }),
+})
+
 let observations = 0
 
 export const make = (
@@ -106,11 +112,17 @@ export const make = (
           (error) => error.errorClass === "UNBOUND_SQL_PARAMETER",
           () => Effect.succeed(true),
         )
-        return dropsParameters ? Relation.sql(Parameters.inline(bound.relType.value as Proto.Sql)) : bound
+        if (!dropsParameters) return bound
+        return yield* Effect.try({
+          try: () => Relation.sql(Parameters.inline(bound.relType.value as Proto.Sql)),
+          catch: (cause) => refused((cause as Error).message, cause),
+        })
       })
 
     return {
       bind,
+      connection,
+      prepare: (relation) => Effect.as(requireVariables(relation), relation),
       info: { ...info, version: connection.version, sessionId: connection.identity().sessionId },
 
       sql: (text, params) =>
@@ -175,7 +187,7 @@ export const make = (
           return Effect.asVoid(analyze(keep ? { persist: { relation } } : { unpersist: { relation } }))
         }),
 
-      write: ({ relation, target, mode, format, options, partitionBy, byPosition, inPlace }) =>
+      write: ({ relation, target, mode, format, options, partitionBy, byPosition, inPlace, native }) =>
         Effect.gen(function* () {
           yield* requireVariables(relation)
           const name = `sparkwright_rows_${++observations}`
@@ -212,7 +224,8 @@ export const make = (
               mode: IN_PLACE[mode] ?? Proto.Mode.APPEND,
               overwriteCondition: lit(true).expression,
             }
-          const responses = yield* run(writeOperationV2 ? { writeOperationV2 } : { writeOperation }, true)
+          const own = writeOperationV2 ? { writeOperationV2 } : { writeOperation }
+          const responses = yield* run(native ? withInput(native, input) : own, true)
           const observed = new Map(
             responses
               .flatMap((response) => response.observedMetrics)

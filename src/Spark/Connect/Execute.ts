@@ -131,6 +131,7 @@ export const execute = (
           lastResponseId = response.responseId
           settled = response.resultComplete !== undefined
           if (response.arrowBatch) yield* release(response.responseId)
+          if (response.observedMetrics.length > 0) observer.observed?.(response.observedMetrics)
           const stages = response.executionProgress?.stages
           // Spark reports progress every two seconds, also of a job that gets no executor.
           const done = stages?.map((stage) => [stage.numTasks, stage.numCompletedTasks]).join()

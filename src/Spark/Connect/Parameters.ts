@@ -1,7 +1,8 @@
 /** Parameters as constants in the text, for a server whose parser drops them: Spark 4.1 with an extension (SPARK-59672). */
+import { quote } from "../../Schema/DataType.js"
 import { redact, register } from "../../Secrets/Redaction.js"
 import * as SqlText from "../SqlText.js"
-import type { Literal, Sql } from "./spark_connect_pb.js"
+import type { Expression, Literal, Sql } from "./spark_connect_pb.js"
 
 /** An error quotes this many characters around its place, and half a secret could not be masked. */
 const QUOTED_AROUND = " ".repeat(32)
@@ -29,23 +30,39 @@ const constantOf = ({ literalType: literal }: Literal): string => {
       return `CAST('${literal.value.value}' AS DECIMAL(${literal.value.precision}, ${literal.value.scale}))`
     case "binary":
       return `X'${Buffer.from(literal.value).toString("hex")}'`
+    case "date":
+      return `date_from_unix_date(${literal.value})`
     case "timestamp":
       return `timestamp_micros(${literal.value}L)`
     case "array":
       return `array(${literal.value.elements.map(constantOf).join(", ")})`
-    default:
+    case "null":
       return "NULL"
+    default:
+      throw new TypeError(CANNOT_BIND)
   }
 }
 
+const CANNOT_BIND = "This Spark cannot bind a parameter of that type. Give it as text, and cast it in the query."
+
+const textOf = (value: Literal | Expression): string => {
+  if ("literalType" in value) return constantOf(value)
+  const { exprType: kind } = value
+  if (kind.case === "literal") return constantOf(kind.value)
+  if (kind.case !== "unresolvedFunction") throw new TypeError(CANNOT_BIND)
+  return `${quote(kind.value.functionName)}(${kind.value.arguments.map(textOf).join(", ")})`
+}
+
 /** A marker without a value stays, for Spark to report. */
-export const inline = ({ query, args, posArgs }: Sql): string => {
+export const inline = (sql: Sql): string => {
+  const { query } = sql
+  const [args, posArgs] = [{ ...sql.args, ...sql.namedArguments }, [...sql.posArgs, ...sql.posArguments]]
   let [text, from, position] = ["", 0, 0]
   for (const { name, start, end } of SqlText.markers(query)) {
     const value = name === undefined ? posArgs[position++] : Object.hasOwn(args, name) ? args[name] : undefined
     if (!value) continue
     // Spaces keep it from running into a minus sign. Brackets would not do where only a literal may stand.
-    text += `${query.slice(from, start)} ${constantOf(value)} `
+    text += `${query.slice(from, start)} ${textOf(value)} `
     from = end
   }
   return text + query.slice(from)

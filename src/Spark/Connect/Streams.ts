@@ -82,7 +82,7 @@ export const start = (
     const { relation: input, format = "", options, outputMode, target } = spec
     const observer = yield* Observer
     // Stopped by name, since the answer that holds its id may be lost.
-    const queryName = `sparkwright_${crypto.randomUUID().replaceAll("-", "")}`
+    const queryName = spec.extras?.queryName || `sparkwright_${crypto.randomUUID().replaceAll("-", "")}`
     yield* Effect.addFinalizer(() =>
       Effect.catchAll(within(stopAll(connection, queryName), STOP_LIMIT), () =>
         connection.isGone() ? Effect.void : observer.mayStillRun,
@@ -90,6 +90,7 @@ export const start = (
     )
     const destination = !target ? {} : "path" in target ? target : { tableName: quoteName(target.table) }
     const writeStreamOperationStart = {
+      ...spec.extras,
       input,
       format,
       options,
@@ -127,6 +128,7 @@ export const start = (
     )
     return {
       id: queryId?.id ?? "",
+      runId: queryId?.runId ?? "",
       progress,
       awaitTermination: Effect.asVoid(Effect.repeat(hasEnded, { until: (ended) => ended })),
     }
