@@ -1,10 +1,12 @@
 /** Child processes that cannot outlive this one, even if it is killed with -9. */
-import { type ChildProcess, spawn } from "node:child_process"
+import { type ChildProcess, type StdioOptions, spawn } from "node:child_process"
 
 export interface Command {
   readonly argv: ReadonlyArray<string>
   readonly env?: NodeJS.ProcessEnv | undefined
   readonly cwd?: string | undefined
+  /** Gives it a socket to us as its descriptor 4, which is `child.stdio[4]` here. */
+  readonly hasChannel?: boolean
 }
 
 export interface Tethered {
@@ -23,8 +25,9 @@ const WATCHER = `exec 3<&0
 (trap '' TERM; read _ <&3; kill -s TERM 0; sleep ${GRACE_SECONDS}; kill -s KILL 0) >/dev/null 2>&1 &
 exec "$@" </dev/null 3<&-`
 
-export const start = ({ argv, env, cwd }: Command): Tethered => {
-  const child = spawn("/bin/sh", ["-c", WATCHER, "sparkwright", ...argv], { env, cwd, detached: true })
+export const start = ({ argv, env, cwd, hasChannel }: Command): Tethered => {
+  const stdio: StdioOptions = hasChannel ? ["pipe", "pipe", "pipe", "ignore", "pipe"] : "pipe"
+  const child = spawn("/bin/sh", ["-c", WATCHER, "sparkwright", ...argv], { env, cwd, stdio, detached: true })
   let over = false
   const signal = (name: NodeJS.Signals) => {
     try {

@@ -48,6 +48,12 @@ const besideSubmit = (): SparkHome | undefined => {
 /** Spark's folder, if that can be told without running a program. */
 export const namedSparkHome = (): string | undefined => process.env.SPARK_HOME || besideSubmit()?.home
 
+/** The version that `findSpark` is likely to give, told without running a program. `importable` is that of Python's PySpark. */
+export const likelySparkVersion = (importable: string | null): string => {
+  const home = namedSparkHome()
+  return (home && inspect(path.resolve(home))?.version) || importable || PINNED_SPARK.version
+}
+
 const FIND_PYSPARK =
   "import importlib.util as u; s = u.find_spec('pyspark'); print(s.submodule_search_locations[0] if s else '')"
 

@@ -18,6 +18,7 @@ import * as Maven from "./Maven.js"
 import { metastoreOf, setAsideUnfinished } from "./Metastore.js"
 import { itemsOf } from "./Packages.js"
 import type { Properties } from "./PropertiesFile.js"
+import { DISPATCHER, dispatching } from "./Python/Programs.js"
 import { awsFiles } from "./S3.js"
 import { isLocal, sizesIn, splitSizes } from "./Settings.js"
 import * as Site from "./Site.js"
@@ -84,8 +85,10 @@ const launch = ({ runtime, site, properties, jars, sizes, watched }: Prepared, {
     const { spark, java } = runtime
     const master = properties["spark.master"] ?? ""
     const [pools, derbyLog] = [path.join(folder, "pools.xml"), path.join(folder, "derby.log")]
+    const dispatcher = path.join(folder, "python")
     const { list, links } = yield* tryFiles("write Spark's settings", () => {
       writeWhole(pools, FAIR_POOL)
+      writeWhole(dispatcher, DISPATCHER, 0o700)
       fs.rmSync(derbyLog, { force: true })
       return addressesOf(jars)
     })
@@ -95,6 +98,7 @@ const launch = ({ runtime, site, properties, jars, sizes, watched }: Prepared, {
     const env: NodeJS.ProcessEnv = {
       ...(isLocal(master) ? { SPARK_LOCAL_IP: LOOPBACK } : {}),
       ...runtime.env,
+      ...(isLocal(master) ? dispatching(dispatcher, runtime.env) : {}),
       SPARK_CONNECT_AUTHENTICATE_TOKEN: token,
     }
     let recipe: ClassArchive.Recipe | undefined

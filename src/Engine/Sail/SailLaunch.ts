@@ -8,6 +8,7 @@ import type { SparkError } from "../../Spark/SparkError.js"
 import { engineError, python, run, tryFiles } from "../Executables.js"
 import { install, type Package } from "../Install.js"
 import type { Launch, Slot } from "../KeeperProtocol.js"
+import { noteForSail, program } from "../Python/Programs.js"
 
 const PINNED_SAIL: Package = {
   title: "Sail 0.7.2",
@@ -38,7 +39,17 @@ export const prepareSail: Effect.Effect<(slot: Slot) => Effect.Effect<Launch>, S
   const folder = yield* install(PINNED_SAIL)
   const interpreter = yield* interpreterFor(folder)
   // Without site packages, a PySpark of the user's cannot change what Sail does.
-  const server = [interpreter, "-S", "-m", "pysail", "spark", "server", "--ip", "127.0.0.1", "--port"]
+  const server = [
+    interpreter,
+    "-S",
+    ...program("sail"),
+    noteForSail(),
+    "spark",
+    "server",
+    "--ip",
+    "127.0.0.1",
+    "--port",
+  ]
   const env = { SAIL_OPTIMIZER__ENABLE_JOIN_REORDER: "true", ...process.env, PYTHONPATH: folder, PYTHONSAFEPATH: "1" }
   return ({ port }) =>
     Effect.succeed({

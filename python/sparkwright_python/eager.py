@@ -1,0 +1,82 @@
+"""Classic PySpark resolves each DataFrame as it is made, and Connect when it is used. Code may count on the former."""
+
+import ast
+import functools
+import linecache
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+from . import sources
+
+STEPS = (
+    *("select", "selectExpr", "filter", "where", "withColumn", "withColumns", "join", "agg", "toDF", "to"),
+    *("union", "unionAll", "unionByName", "orderBy", "sort", "dropDuplicates"),
+)
+
+
+@functools.cache
+def guarded_lines(file: str) -> frozenset[int]:
+    """Those whose failure the code is prepared for."""
+    try:
+        nodes = list(ast.walk(ast.parse("".join(linecache.getlines(file)))))
+    except (SyntaxError, ValueError):
+        return frozenset()
+    bodies = [node.body for node in nodes if isinstance(node, ast.Try) and node.handlers]
+    bodies += [
+        node.body
+        for node in nodes
+        if isinstance(node, ast.With) and any("suppress(" in ast.unparse(item) for item in node.items)
+    ]
+    return frozenset(line for body in bodies for line in range(body[0].lineno, (body[-1].end_lineno or 0) + 1))
+
+
+def is_guarded() -> bool:
+    frame: FrameType | None = sys._getframe()
+    while frame:
+        file = frame.f_code.co_filename
+        if sources.is_users(file) and frame.f_lineno in guarded_lines(file):
+            return True
+        frame = frame.f_back
+    return False
+
+
+def resolving(method: Callable[..., Any], applies: Callable[[], bool]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        frame = method(*arguments, **keywords)
+        if applies():
+            _ = frame.schema
+        return frame
+
+    return call
+
+
+def checking(method: Callable[..., Any]) -> Callable[..., Any]:
+    """For `try: df["name"]`, the usual test for a column."""
+
+    @functools.wraps(method)
+    def call(frame: Any, item: Any) -> Any:
+        found = method(frame, item)
+        if isinstance(item, str) and is_guarded() and item not in frame.columns:
+            _ = frame.select(item).schema
+        return found
+
+    return call
+
+
+def install() -> None:
+    """Each step would cost a call to Spark, so only reads are always resolved. The run also learns of each that way."""
+    from pyspark.sql.connect.dataframe import DataFrame
+    from pyspark.sql.connect.group import GroupedData
+    from pyspark.sql.connect.readwriter import DataFrameReader
+
+    def wrap(cls: type, name: str, wrapper: Callable[..., Any], *arguments: object) -> None:
+        setattr(cls, name, wrapper(getattr(cls, name), *arguments))
+
+    wrap(DataFrameReader, "_df", resolving, lambda: True)
+    wrap(GroupedData, "agg", resolving, is_guarded)
+    wrap(DataFrame, "__getitem__", checking)
+    for name in STEPS:
+        wrap(DataFrame, name, resolving, is_guarded)

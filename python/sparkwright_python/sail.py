@@ -1,0 +1,27 @@
+"""Starts Sail. It runs Python's functions in its own process, with the packages of the run that first needs any."""
+
+import importlib.machinery
+import json
+import runpy
+import sys
+from pathlib import Path
+
+
+class LatePackages:
+    def __init__(self, note: Path) -> None:
+        self.note = note
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> importlib.machinery.ModuleSpec | None:
+        if name != "pyspark" or not self.note.exists():
+            return None
+        run = json.loads(self.note.read_text(encoding="utf-8"))
+        own = ".".join(map(str, sys.version_info[:2]))
+        if run["version"] != own:
+            raise ImportError(f"Sail runs on Python {own}, and the components on {run['version']}. UDFs need the same.")
+        sys.path.extend(run["packages"])
+        return importlib.machinery.PathFinder.find_spec(name)
+
+
+def main() -> None:
+    sys.meta_path.append(LatePackages(Path(sys.argv.pop(1))))
+    runpy.run_module("pysail", run_name="__main__", alter_sys=True)
