@@ -33,8 +33,14 @@ export default defineConfig({
     minWorkers: 1,
     isolate: false,
     projects: [
-      project("main", ["test/**/*.test.ts", "examples/**/*.test.ts"], ["test/{long,services,clusters,faults}/**"]),
-      ...["long", "services", "clusters", "faults"].map((name) => project(name, [`test/${name}/**/*.test.ts`])),
+      project(
+        "main",
+        ["test/**/*.test.ts", "examples/**/*.test.ts"],
+        ["test/{python,long,services,clusters,faults}/**"],
+      ),
+      ...["python", "long", "services", "clusters", "faults"].map((name) =>
+        project(name, [`test/${name}/**/*.test.ts`]),
+      ),
     ],
   },
 })

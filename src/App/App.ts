@@ -1,6 +1,6 @@
 /** Wires one HOCON file into a run: its secrets, components, engine and hooks. */
 
-import { Effect, Layer, Option } from "effect"
+import { Effect, Layer, Option, type Scope } from "effect"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
 import { InvalidConfigError } from "../Config/Problem.js"
 import { SparkSession } from "../Engine/Layer.js"
@@ -61,7 +61,7 @@ export const validateFile = (file: string, options: LoadOptions = {}): Effect.Ef
   Effect.gen(function* () {
     const loaded = yield* load(file, options)
     return { pipeline_name: loaded.pipeline.name, components: (yield* graphOf(loaded)).map((node) => node.step.name) }
-  })
+  }).pipe(Effect.scoped)
 
 /** As `sparkwright graph --json`. */
 export const graphFile = (
@@ -69,7 +69,9 @@ export const graphFile = (
   options: LoadOptions = {},
 ): Effect.Effect<Diagram.Diagram, InvalidConfigError> =>
   Effect.map(
-    Effect.flatMap(load(file, options), ({ pipeline }) => validGraph(pipeline, { skipValidation: true })),
+    Effect.flatMap(Effect.scoped(load(file, options)), ({ pipeline }) =>
+      validGraph(pipeline, { skipValidation: true }),
+    ),
     Diagram.of,
   )
 
@@ -79,7 +81,7 @@ export const installFor = (
   options: LoadOptions & { readonly engine: "spark" | "sail" | undefined },
 ): Effect.Effect<string, InvalidConfigError | SparkError> =>
   Effect.gen(function* () {
-    const spark = file === undefined ? undefined : (yield* load(file, options)).spark
+    const spark = file === undefined ? undefined : (yield* Effect.scoped(load(file, options))).spark
     const spark_conf = Object.fromEntries(
       Object.entries(spark?.spark_conf ?? {}).filter(([key]) => key.startsWith("spark.jars")),
     )
@@ -89,7 +91,7 @@ export const installFor = (
 const withSecrets = (
   loaded: Loaded,
   accessed: Array<Events.Payload> = [],
-): Effect.Effect<Loaded, InvalidConfigError, Secrets> =>
+): Effect.Effect<Loaded, InvalidConfigError, Secrets | Scope.Scope> =>
   Effect.gen(function* () {
     const { document, config } = loaded
     const references = ResolveSecrets.neededBy(
@@ -111,7 +113,7 @@ export const withFile = <A, E>(
 ): Effect.Effect<A, E | InvalidConfigError> =>
   Effect.flatMap(load(file, options), (unresolved) =>
     Effect.provide(Effect.flatMap(withSecrets(unresolved), use), secretsOf(unresolved)),
-  )
+  ).pipe(Effect.scoped)
 
 const onSpark = <A, E>(
   work: Effect.Effect<A, E, SparkSession>,
@@ -137,6 +139,7 @@ export const runFile = (
       return yield* Effect.gen(function* () {
         const loaded = yield* withSecrets(unresolved, prelude)
         const graph = yield* graphOf(loaded, options)
+        yield* loaded.python.warmUp
         const report =
           options.report === undefined
             ? Layer.empty
@@ -150,7 +153,7 @@ export const runFile = (
           Layer.mergeAll(secretsOf(unresolved), RunState.layerFile, Log.layer(hooks.logging, options.logLevel)),
         ),
       )
-    }),
+    }).pipe(Effect.scoped),
   )
 
 /** As `sparkwright plan`. */

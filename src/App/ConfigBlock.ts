@@ -1,5 +1,6 @@
 /** What loading a component and loading a hook have in common. */
 import type { ComponentInstantiationError } from "../Component/Errors.js"
+import { placeInPython } from "../Component/Python/Errors.js"
 import { child, type Value } from "../Config/Hocon/Value.js"
 import type { Origin } from "../Config/Origin.js"
 import type { Problem } from "../Config/Problem.js"
@@ -13,7 +14,7 @@ export const blockOf = (entry: Value, key: string): Value => {
 
 export const loadingProblem = (error: ComponentInstantiationError, origin: Origin): Problem => {
   const [message = "", ...rest] = error.message.split("\n")
-  return { message, hint: rest.join("\n  "), origin, cause: error }
+  return { message, hint: rest.join("\n  "), origin: placeInPython(error.cause) ?? origin, cause: error }
 }
 
 /** What a secret will hold is not known yet, so nothing can be said against it. */

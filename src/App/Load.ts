@@ -1,8 +1,8 @@
 /** From a HOCON file to a checked pipeline, with all its mistakes in one report. */
-import { Effect, Either, identity, type Layer } from "effect"
+import { Effect, Either, identity, type Layer, type Scope } from "effect"
 import type { Any as AnyComponent } from "../Component/Component.js"
 import type { ComponentInstantiationError } from "../Component/Errors.js"
-import { load as loadComponent } from "../Component/Load.js"
+import { loadOurs } from "../Component/Load.js"
 import { decode } from "../Config/Decode.js"
 import * as Hocon from "../Config/Hocon/Document.js"
 import { at, child, isScalar, type Obj } from "../Config/Hocon/Value.js"
@@ -18,6 +18,7 @@ import * as ConnectString from "../Spark/Connect/ConnectString.js"
 import { type Connector, connectorsIn } from "../Spark/Connectors.js"
 import { blockOf, loadingProblem, unlessAboutSecrets } from "./ConfigBlock.js"
 import { loadCustom } from "./Hooks.js"
+import * as PythonComponents from "./PythonComponents.js"
 import { embeddedIn } from "./ResolveSecrets.js"
 import { providerProblems } from "./SecretProviders.js"
 
@@ -28,6 +29,7 @@ export interface Loaded {
   readonly hooks: ReadonlyArray<Layer.Layer<never, unknown>>
   /** The keys of the `spark` block that were written. */
   readonly spark: SparkSettings
+  readonly python: PythonComponents.PythonComponents
 }
 
 const readDocument = (file: string, options: LoadOptions): Effect.Effect<Hocon.Document, InvalidConfigError> =>
@@ -56,7 +58,7 @@ const makeLoader = (): Loader => {
     const found = known.get(key)
     return found
       ? Effect.succeed(found)
-      : Effect.tap(Effect.either(loadComponent(classPath, { directory })), (loaded) => void known.set(key, loaded))
+      : Effect.tap(Effect.either(loadOurs(classPath, { directory })), (loaded) => void known.set(key, loaded))
   }
 }
 
@@ -65,6 +67,7 @@ const stepOf = (
   { value, config }: Entry,
   written: unknown,
   load: Loader,
+  python: PythonComponents.PythonComponents,
 ): Effect.Effect<Either.Either<Step.Step | undefined, Array<Problem>>> =>
   Effect.gen(function* () {
     const classPath = child(value, "class_path")
@@ -81,6 +84,8 @@ const stepOf = (
         : Either.right(undefined)
     if (config?.enabled === false || !classPath || classPath.kind !== "string") return make(undefined, undefined)
 
+    const inPython = yield* python.load(value, classPath)
+    if (inPython) return Either.flatMap(inPython, (component) => make(component, config?.config))
     const component = yield* load(classPath.text, classPath.origin.source.directory)
     if (Either.isLeft(component)) return Either.left([loadingProblem(component.left, classPath.origin)])
     const block = blockOf(value, "config")
@@ -110,13 +115,17 @@ const connectorsOf = (step: Step.Step): ReadonlyArray<Connector> => {
 }
 
 /** `unresolved` is the same pipeline before its secrets were filled in. */
-export const assemble = (document: Hocon.Document, unresolved?: Loaded): Effect.Effect<Loaded, InvalidConfigError> =>
+export const assemble = (
+  document: Hocon.Document,
+  unresolved?: Loaded,
+): Effect.Effect<Loaded, InvalidConfigError, Scope.Scope> =>
   Effect.gen(function* () {
     const { config, entries, problems } = yield* Hocon.attempt(() => inspect(document))
     registerWithin([config ?? entries.map((entry) => entry.config)])
     const load = makeLoader()
+    const python = unresolved?.python ?? (yield* PythonComponents.open(document.root, entries))
     const steps = yield* Effect.forEach(entries, (entry, index) =>
-      stepOf(entry, unresolved?.config.components[index]?.config, load),
+      stepOf(entry, unresolved?.config.components[index]?.config, load, python),
     )
     const hooks = yield* loadCustom(document.root)
     const all = [
@@ -132,12 +141,14 @@ export const assemble = (document: Hocon.Document, unresolved?: Loaded): Effect.
         ...config.spark.connectors,
         ...connectorsIn([config.staging_path ?? ""]),
         ...made.flatMap(connectorsOf),
+        ...python.connectors(),
       ]),
     ]
     const given = (key: string) => (at(document.root, ["spark", key])?.kind ?? "null") !== "null"
     return {
       document,
       config,
+      python,
       hooks: hooks.flatMap((hook) => Either.getOrUndefined(hook) ?? []),
       pipeline: Pipeline.fromSteps(config.name, config, made),
       spark: {
@@ -147,5 +158,6 @@ export const assemble = (document: Hocon.Document, unresolved?: Loaded): Effect.
     }
   })
 
-export const load = (file: string, options: LoadOptions): Effect.Effect<Loaded, InvalidConfigError> =>
+/** Python components need the scope for as long as they are to run. */
+export const load = (file: string, options: LoadOptions): Effect.Effect<Loaded, InvalidConfigError, Scope.Scope> =>
   Effect.flatMap(readDocument(file, options), (document) => assemble(document))

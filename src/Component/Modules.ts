@@ -43,6 +43,10 @@ const candidates = (module: string, dotted: boolean, folders: ReadonlyArray<stri
   )
 }
 
+/** Whether `my.module.Export` names a file of TypeScript or JavaScript. */
+export const hasModule = (classPath: string, { directory = "." }: Options): boolean =>
+  candidates(classPath.slice(0, classPath.lastIndexOf(".")), true, [directory, "."]).some(isFile)
+
 export const importExport = <A>(
   classPath: string,
   expected: Expected<A>,
@@ -76,13 +80,8 @@ export const importExport = <A>(
       ? folders.map((folder) => resolvePackage(jiti, module, folder)).find((found) => found)
       : looked.find(isFile)
     if (!file) {
-      const python =
-        dotted && folders.map((folder) => path.join(folder, `${module.replaceAll(".", "/")}.py`)).find(isFile)
-      const advice = python ? `\n${python} is Python. Write its counterpart in TypeScript beside it.` : hint
-      return yield* fail(
-        `there is no such module. Looked for:\n${looked.map((place) => `  ${place}`).join("\n")}${advice}`,
-        { looked },
-      )
+      const places = looked.map((place) => `  ${place}`).join("\n")
+      return yield* fail(`there is no such module. Looked for:\n${places}${hint}`, { looked })
     }
 
     const exported = yield* Effect.tryPromise({

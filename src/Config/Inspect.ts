@@ -9,6 +9,7 @@ import type { Document } from "./Hocon/Document.js"
 import { child, isScalar, type Value } from "./Hocon/Value.js"
 import { HooksConfig } from "./HooksConfig.js"
 import type { Problem } from "./Problem.js"
+import { PythonConfig } from "./PythonConfig.js"
 import { SecretsConfig } from "./SecretsConfig.js"
 import { SparkConfig } from "./SparkConfig.js"
 
@@ -29,6 +30,7 @@ const fields = {
   spark: SparkConfig,
   hooks: withDefault(HooksConfig, {}),
   secrets: Schema.optional(SecretsConfig),
+  python: Schema.optional(PythonConfig),
 }
 
 const atLeastOne = <A, I>(item: Schema.Schema<A, I>) =>
@@ -63,6 +65,12 @@ export const itemsOf = (value: Value | undefined): ReadonlyArray<Value> => {
 const named = (value: Value | undefined): Array<Dependencies.Named> =>
   value && isScalar(value) ? [{ name: value.text, origin: value.origin }] : []
 
+/** The `python` block, if it is one. Files had variables of that name before there was a block. */
+export const pythonOf = (root: Value): PythonConfig | undefined => {
+  const block = child(root, "python")
+  return block && Either.getOrUndefined(decode(PythonConfig, block, "python"))
+}
+
 export const inspect = ({ root, referenced }: Document): Inspection => {
   const problems: Array<Problem> = []
   const collect = <A>(result: Either.Either<A, Array<Problem>>): A | undefined => {
@@ -70,7 +78,8 @@ export const inspect = ({ root, referenced }: Document): Inspection => {
     return Either.getOrUndefined(result)
   }
   // A top-level key that a substitution reads is the file's own variable.
-  const known = [...root.fields].filter(([key]) => Object.hasOwn(Outline.fields, key) || !referenced.has(key))
+  const isOurs = (key: string) => (key === "python" ? pythonOf(root) !== undefined : Object.hasOwn(Outline.fields, key))
+  const known = [...root.fields].filter(([key]) => isOurs(key) || !referenced.has(key))
   const outline = collect(decode(Outline, { ...root, fields: new Map(known) }, "the pipeline"))
   const entries = itemsOf(child(root, "components")).map((value, index) => {
     const [name] = named(child(value, "name"))

@@ -195,6 +195,7 @@ const observed =
       Effect.provideService(ComponentContext, {
         pipeline: run.pipelineName,
         component: node.step.name,
+        scopes: { component: task.scope, run: task.execution.scope },
         streamProgress: (progress) =>
           Effect.zipRight(
             report(task, { _tag: "Streamed", rows: progress.output_rows }),

@@ -33,6 +33,7 @@ const contextOf = (
   data: Prepared,
   decisions: ReadonlyArray<Decision>,
   scopeOf: (node: Node) => Effect.Effect<Scope.Scope>,
+  scope: Scope.Scope,
 ): ExecutionContext => {
   const runs = ({ index }: Node) => decisions[index]?.action === "run"
   const touched = run.graph.map((): ReturnType<ExecutionContext["touchedBy"]> => ({ reads: new Set(), writes: [] }))
@@ -43,6 +44,7 @@ const contextOf = (
   })
   return {
     ...data,
+    scope,
     runs,
     isReused: ({ index }) => decisions[index]?.action === "reuse",
     heldViews: HeldViews.make(data.resolver, run.graph, {
@@ -77,7 +79,7 @@ export const runComponents = (
 ): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function* () {
     const viewScopes = yield* ViewScopes.make(run.graph)
-    const execution = contextOf(run, data, decisions, viewScopes.of)
+    const execution = contextOf(run, data, decisions, viewScopes.of, yield* Effect.scope)
     const writes = yield* Effect.forEach(run.graph, () => UnstagedWrites.make)
     const waitsForUndeclared = run.settings.mode !== "streaming"
     const finish: RunContext["finish"] = (node, result, findings) =>

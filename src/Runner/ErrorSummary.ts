@@ -1,6 +1,7 @@
 /** Words a component's failure, with the line that it points to. */
 import { Predicate } from "effect"
 import { DataCheckError, messageOf, SchemaContractError } from "../Component/Errors.js"
+import { placeInPython } from "../Component/Python/Errors.js"
 import { child, scalarsIn } from "../Config/Hocon/Value.js"
 import type { Origin } from "../Config/Origin.js"
 import { format } from "../Config/Problem.js"
@@ -22,6 +23,8 @@ const placeOfError = (step: Step, error: unknown): Origin | undefined => {
       error.checks.findIndex((check) => check.status === "failed"),
     )
   if (error instanceof SchemaContractError) return placeOf(step, `${error.side}_schema`)
+  const inPython = placeInPython(error)
+  if (inPython) return inPython
   const spark = sparkErrorIn(error)
   const inSql = spark?.sql && placeInSql(step, spark.sql.text, spark.sql.offset)
   if (inSql || !spark) return inSql ?? placeOf(step, "name")

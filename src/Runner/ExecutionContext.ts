@@ -12,6 +12,8 @@ import type { RunContext } from "./RunContext.js"
 
 export interface ExecutionContext extends RunData {
   readonly driver: Driver | undefined
+  /** Closes when all components have ended, while the session still stands. */
+  readonly scope: Scope.Scope
   readonly provenance: Provenance
   readonly heldViews: HeldViews
   readonly runs: (node: Node) => boolean
@@ -30,6 +32,8 @@ export interface Task {
   readonly run: RunContext
   readonly execution: ExecutionContext
   readonly node: Node
+  /** Closes after its last try. */
+  readonly scope: Scope.Scope
   /** Those of all its tries. */
   readonly findings: Ref.Ref<Findings>
   /** Lasts until the component's views have no reader left. */

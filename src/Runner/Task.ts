@@ -1,5 +1,5 @@
 /** Runs one component to its result. From the outside in: events, span, breaker, retry and timeout. */
-import { Cause, Clock, Duration, Effect, Exit, Predicate, Ref } from "effect"
+import { Cause, Clock, Duration, Effect, Exit, Predicate, Ref, Scope } from "effect"
 import { ComponentExecutionError, ComponentTimeoutError } from "../Component/Errors.js"
 import type { ComponentResult } from "../Events/Results.js"
 import * as CircuitBreaker from "../Resilience/CircuitBreaker.js"
@@ -13,7 +13,7 @@ import type { Node } from "./Graph/Graph.js"
 import { appliedBy, type Write } from "./Journal/History.js"
 import type { RunContext } from "./RunContext.js"
 
-export interface Options extends Omit<Task, "run" | "node" | "findings"> {
+export interface Options extends Omit<Task, "run" | "node" | "findings" | "scope"> {
   /** Why the run is interrupting its components. */
   readonly whyCancelled: () => string
   /** Called exactly once, also after an interruption. */
@@ -32,13 +32,15 @@ export const runTask = (
   Effect.uninterruptibleMask((restore) =>
     Effect.gen(function* () {
       const { name } = node.step
-      const task: Task = { ...given, run, node, findings: yield* Ref.make(Findings.none) }
+      const scope = yield* Scope.make()
+      const task: Task = { ...given, run, node, findings: yield* Ref.make(Findings.none), scope }
       const breaker = yield* breakerOf(run, node)
       const tries = withRetry(task, breaker, timedAttempt(task))
 
       const startedAt = yield* Clock.currentTimeMillis
       yield* run.emit({ _tag: "ComponentStarted", ...identityOf(node) })
       const exit = yield* (breaker ? breaker.protect(tries) : tries).pipe(
+        Effect.onExit((exit) => Scope.close(scope, exit)),
         Effect.withSpan(`component ${name}`, {
           attributes: { "sparkwright.component": name },
           captureStackTrace: false,

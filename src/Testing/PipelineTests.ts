@@ -165,7 +165,7 @@ const failuresOf = (test: TestFile.TestFile, engine: Options["engine"]) =>
         .filter(({ diff }) => diff.missing.length + diff.unexpected.length > 0)
         .map(({ rows, diff }) => describeDiff(rows, diff))
     }).pipe(Effect.provide(TestSpark.layer({ spark_conf, engine }, { keepWarmSeconds: 0 })))
-  })
+  }).pipe(Effect.scoped)
 
 const runOne = (file: string, engine: Options["engine"]): Effect.Effect<TestResult> =>
   Effect.gen(function* () {

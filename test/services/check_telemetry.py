@@ -1,4 +1,5 @@
 """Decodes OTLP protobuf, checks a list of OpenLineage events or names datasets, with each project's own classes."""
+
 import json
 import sys
 from typing import Any
@@ -15,7 +16,11 @@ if kind == "lineage":
 
     def dataset(model: Any, given: dict[str, Any]) -> Any:
         facets = {
-            name: facet(schema_dataset.SchemaDatasetFacet, value, fields=[schema_dataset.SchemaDatasetFacetFields(**field) for field in value["fields"]])
+            name: facet(
+                schema_dataset.SchemaDatasetFacet,
+                value,
+                fields=[schema_dataset.SchemaDatasetFacetFields(**field) for field in value["fields"]],
+            )
             for name, value in given["facets"].items()
         }
         return model(**{**given, "facets": facets})
@@ -24,22 +29,32 @@ if kind == "lineage":
         if name == "errorMessage":
             return facet(error_message_run.ErrorMessageRunFacet, given)
         if name == "tags":
-            return facet(tags_run.TagsRunFacet, given, tags=[tags_run.TagsRunFacetFields(**tag) for tag in given["tags"]])
+            return facet(
+                tags_run.TagsRunFacet, given, tags=[tags_run.TagsRunFacetFields(**tag) for tag in given["tags"]]
+            )
         assert name == "parent"
         root = parent_run.Root(parent_run.RootRun(**given["root"]["run"]), parent_run.RootJob(**given["root"]["job"]))
-        return facet(parent_run.ParentRunFacet, given, run=parent_run.Run(**given["run"]), job=parent_run.Job(**given["job"]), root=root)
+        return facet(
+            parent_run.ParentRunFacet,
+            given,
+            run=parent_run.Run(**given["run"]),
+            job=parent_run.Job(**given["job"]),
+            root=root,
+        )
 
     for event in json.loads(data):
         assert event.pop("schemaURL") == spec.RunEvent._get_schema()
         run_facets = {name: run_facet(name, value) for name, value in event["run"]["facets"].items()}
-        spec.RunEvent(**{
-            **event,
-            "eventType": spec.RunState(event["eventType"]),
-            "run": spec.Run(**{**event["run"], "facets": run_facets}),
-            "job": spec.Job(**event["job"]),
-            "inputs": [dataset(spec.InputDataset, each) for each in event["inputs"]],
-            "outputs": [dataset(spec.OutputDataset, each) for each in event["outputs"]],
-        })
+        spec.RunEvent(
+            **{
+                **event,
+                "eventType": spec.RunState(event["eventType"]),
+                "run": spec.Run(**{**event["run"], "facets": run_facets}),
+                "job": spec.Job(**event["job"]),
+                "inputs": [dataset(spec.InputDataset, each) for each in event["inputs"]],
+                "outputs": [dataset(spec.OutputDataset, each) for each in event["outputs"]],
+            }
+        )
     print(data.decode())
 elif kind == "names":
     from openlineage.client.naming import dataset as naming
@@ -51,4 +66,8 @@ else:
     from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceRequest
     from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
-    print(MessageToJson({"traces": ExportTraceServiceRequest, "metrics": ExportMetricsServiceRequest}[kind].FromString(data)))
+    print(
+        MessageToJson(
+            {"traces": ExportTraceServiceRequest, "metrics": ExportMetricsServiceRequest}[kind].FromString(data)
+        )
+    )

@@ -1,4 +1,5 @@
 """Writes TPC-H data, queries and reference answers, all from DuckDB's extension: tpch.py SCALE FOLDER [CSV_TABLE…]."""
+
 import json
 import pathlib
 import sys

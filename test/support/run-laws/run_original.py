@@ -1,4 +1,5 @@
 """Runs many pipelines with pyspark-pipeline-framework in one JVM: run_original.py JOBS RESULTS."""
+
 import functools
 import json
 import pathlib
