@@ -1,7 +1,7 @@
 /** Projects with Python components, run on the shared engine. */
 import * as fs from "node:fs"
 import * as path from "node:path"
-import { Effect, Logger } from "effect"
+import { Effect } from "effect"
 import { App } from "../../src/index.js"
 import { statuses } from "./cli.js"
 import { component, folder, pipelineFile, unique } from "./files.js"
@@ -61,17 +61,17 @@ export const project = async (settings = {}) => {
     pipeline: (components, more = {}) =>
       pipelineFile(root, components, { ...more, spark: { ...settings, ...more.spark } }),
     run: async (components, { config, ...options } = {}) => {
-      const log = []
-      const logger = Logger.make(({ message, logLevel, annotations }) => {
-        const name = [...annotations].find(([key]) => key === "component")?.[1]
-        log.push(`${logLevel.label} [${name}] ${message}`)
-      })
-      const result = await App.runFile(self.pipeline(components, config), options).pipe(
-        Effect.provide(Logger.replace(Logger.defaultLogger, logger)),
-        Effect.runPromise,
-      )
+      const output = path.join(root, `${unique("log")}.json`)
+      const file = self.pipeline(components, { ...config, hooks: { logging: { output } } })
+      const result = await Effect.runPromise(App.runFile(file, options))
+      const lines = fs
+        .readFileSync(output, "utf8")
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line))
+      const log = lines.map(({ level, component, message }) => `${level} [${component}] ${message}`).join("\n")
       const error = [result, ...result.component_results].flatMap(({ error }) => error?.message ?? []).join("\n")
-      return { status: result.status, statuses: statuses(result), error, log: log.join("\n"), result }
+      return { status: result.status, statuses: statuses(result), error, log, result }
     },
     /** Runs one class with this body. */
     once: (body, more, options) => self.code(step("Only", body)).run([self.use("Only", more)], options),

@@ -8,6 +8,7 @@ import { engineError } from "../../Engine/Executables.js"
 import type { Environment } from "../../Engine/Python/Environment.js"
 import { program } from "../../Engine/Python/Programs.js"
 import { within } from "../../RealTime.js"
+import { redact } from "../../Secrets/Redaction.js"
 import { rpc } from "../../Spark/Connect/Connection.js"
 import type { ExecutePlanRequest } from "../../Spark/Connect/spark_connect_pb.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
@@ -61,7 +62,7 @@ export const start = (environment: Environment): Effect.Effect<Child, SparkError
   Effect.gen(function* () {
     let runtime = yield* Effect.runtime()
     const log = (level: LogLevel.LogLevel, text: string) =>
-      void (text.trim() !== "" && Runtime.runFork(runtime)(Effect.logWithLevel(level, text)))
+      void (text.trim() !== "" && Runtime.runFork(runtime)(Effect.logWithLevel(level, redact(text))))
     let hasRun = false
     const gateway = yield* Gateway.open(({ method, requests, end }) => {
       const command = method === rpc.executePlan && (requests[0] as ExecutePlanRequest).plan?.command
