@@ -100,10 +100,10 @@ class Host:
 
         return isinstance(self.component, Resource)
 
-    def open(self, class_path: str, config: str, by_value: bool) -> None:
+    def open(self, class_path: str, config: str, session_id: str, by_value: bool) -> None:
         self.component = None
         functions.travel_by_value = by_value
-        spark = session.join()
+        spark = session.join(session_id)
         component = instantiate(class_path, config)
         from pyspark_pipeline_framework.runtime.dataflow.base import DataFlow
 

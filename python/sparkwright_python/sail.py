@@ -2,9 +2,20 @@
 
 import importlib.machinery
 import json
+import os
 import runpy
 import sys
 from pathlib import Path
+from typing import Any
+
+
+def is_live(run: dict[str, Any]) -> bool:
+    """Sail tries PySpark at each connection, and a run without Python is not to wait for that import."""
+    try:
+        os.kill(run["pid"], 0)
+    except OSError:
+        return False
+    return os.path.exists(run["launcher"])
 
 
 class LatePackages:
@@ -15,6 +26,8 @@ class LatePackages:
         if name != "pyspark" or not self.note.exists():
             return None
         run = json.loads(self.note.read_text(encoding="utf-8"))
+        if not is_live(run):
+            return None
         own = ".".join(map(str, sys.version_info[:2]))
         if run["version"] != own:
             raise ImportError(f"Sail runs on Python {own}, and the components on {run['version']}. UDFs need the same.")

@@ -11,14 +11,15 @@ import threading
 import types
 from typing import Any, NoReturn
 
-from . import eager, failures, functions
+from . import eager, early_udfs, failures, functions
 
 address = ""
 lock = threading.Lock()
 current: Any = None
-# What builders have asked for while no component was running, as at the top of a module.
-pending: dict[str, Any] = {}
-is_joined = False
+# What builders have asked for before any component ran, at the top of a module.
+early: dict[str, Any] = {}
+# The id of the run's session that it last stood for.
+joined: str | None = None
 
 
 def connect() -> Any:
@@ -31,7 +32,6 @@ def connect() -> Any:
     options = [("grpc.enable_http_proxy", 0), ("grpc.max_metadata_size", 1 << 20)]
     builder: Any = getattr(core, "DefaultChannelBuilder", core.ChannelBuilder)
     spark: Any = SparkSession(builder(address, options))
-    SparkSession._set_default_and_active_session(spark)
     # The run reattaches for it.
     spark.client.disable_reattachable_execute()
     spark.stop = lambda: None
@@ -51,30 +51,30 @@ def get() -> None:
         current = current or connect()
 
 
-def apply_pending() -> None:
+def apply(settings: dict[str, Any]) -> None:
     from pyspark.errors import AnalysisException
 
-    while pending:
-        key, value = pending.popitem()
+    for key, value in settings.items():
         # As on a session that is running, a setting that is fixed at the start has no effect.
-        if key.startswith("spark.sql.") or not key.startswith("spark.") or key.startswith("spark.databricks."):
+        if key not in ("spark.master", "spark.remote", "spark.app.name"):
             with contextlib.suppress(AnalysisException):
                 current.conf.set(key, value)
 
 
-def join() -> Any:
-    global is_joined
+def join(session_id: str) -> Any:
+    global joined
     get()
-    is_joined = True
-    apply_pending()
+    type(current)._set_default_and_active_session(current)
+    if joined != session_id:
+        joined = session_id
+        apply(early)
     return current
 
 
 def get_or_create(builder: Any) -> Any:
     get()
-    pending.update(builder._options)
-    builder._options.clear()
-    return join() if is_joined else current
+    (early.update if joined is None else apply)(builder._options)
+    return current
 
 
 def refuse(name: str, *_arguments: object, **_keywords: object) -> NoReturn:
@@ -101,6 +101,7 @@ def stand_in(class_name: str, module_name: str, name: str) -> None:
 def prepare(run_address: str) -> None:
     global address
     address = run_address
+    early_udfs.install(lambda: joined is not None)
     pyspark: Any = importlib.import_module("pyspark")
     importlib.import_module("pyspark.sql").SparkSession.Builder.getOrCreate = get_or_create
     if hasattr(pyspark, "SparkContext"):

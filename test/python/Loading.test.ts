@@ -10,14 +10,19 @@ import { dedent, OK, project, step } from "../support/python.js"
 const BASE = "from pyspark_pipeline_framework.runtime.dataflow.base import DataFlow\n"
 const SOUND = `${BASE}class Step(DataFlow):\n    name = "step"\n    def run(self):\n        pass\n`
 
+const EARLY_UDFS = `from pyspark.sql import functions as F\nlength = F.udf(len, "int")\n@F.pandas_udf("long")\ndef same(values):\n    return values\n`
+
 it("classes are found beside the config, in the working directory and on PYTHONPATH, and no engine starts", async () => {
-  const root = folder({ "conf/app/beside.py": SOUND, "here.py": SOUND, "lib/pkg/__init__.py": SOUND })
+  const root = folder({ "conf/app/beside.py": SOUND, "here.py": `${SOUND}${EARLY_UDFS}`, "lib/pkg/__init__.py": SOUND })
   const file = pipelineFile(
     path.join(root, "conf"),
     ["app.beside", "here", "pkg"].map((name) => component(name, `${name}.Step`)),
   )
   const options = { cwd: root, env: { PYTHONPATH: "lib" } }
-  expect(await cli(["validate", file], options)).toMatchObject(SUCCESS)
+  expect(await cli(["validate", file], options)).toMatchObject({
+    code: 0,
+    stderr: expect.not.stringMatching(/warning/),
+  })
   expect(await cli([file, "--dry-run"], { ...options, command: "ppf-run" })).toMatchObject(SUCCESS)
   expect(fs.existsSync(path.join(root, ".sparkwright/engines"))).toBe(false)
 })

@@ -114,6 +114,8 @@ length = F.udf(len, "int")`,
       "Only",
       `
       import datetime, decimal
+      spark.udf.register("length_of", length)
+      assert spark.sql("SELECT length_of('abc') AS n").select("n", length(F.lit("ab"))).first() == (3, 2)
       import pandas as pd
       assert early is spark and spark.conf.get("spark.sql.shuffle.partitions") == "3"
       values = {"a": datetime.date(2025, 1, 2), "b": decimal.Decimal("1.50"), "c": [1, 2], "d": "it's", "e": None}

@@ -52,7 +52,10 @@ const AnyConfig = Schema.Record({ key: Schema.String, value: Schema.Unknown })
 const moduleOf = (classPath: string): string => classPath.slice(0, classPath.lastIndexOf("."))
 
 const usesSpark = (raised: Raised | null): boolean =>
-  raised !== null && (raised.message.includes(NO_COMPONENT) || usesSpark(raised.cause))
+  raised !== null &&
+  (raised.message.includes(NO_COMPONENT) ||
+    raised.message.includes("NO_ACTIVE_OR_DEFAULT_SESSION") ||
+    usesSpark(raised.cause))
 
 const hintFor = ({ type, message }: Raised, classPath: string, { folders }: Wish): string => {
   const [, missing] = (type === "ModuleNotFoundError" && /named '([^']+)'/.exec(message)) || []

@@ -110,7 +110,12 @@ export const run = ({
 
     if (instance.opening) yield* Effect.all(instance.opening, { discard: true })
     else {
-      yield* serve(visit, "open", { class_path: classPath, config, by_value: instance.byValue })
+      yield* serve(visit, "open", {
+        class_path: classPath,
+        config,
+        session_id: driver.info.sessionId,
+        by_value: instance.byValue,
+      })
       instance.opening = [...changes]
     }
     instance.close = Effect.provide(serve(visit, "close"), yield* Effect.context<never>())

@@ -42,6 +42,7 @@ const serve = (key: string, { env }: Environment): Effect.Effect<number, SparkEr
     })
   })
 
+/** A run in another container may share the folder, and its process cannot be seen from here. */
 const STALE_MILLIS = 30 * 86_400_000
 
 /** A run that is killed leaves its launcher. */
@@ -82,7 +83,12 @@ export const open = (environment: Environment): Effect.Effect<Workers, SparkErro
       fs.renameSync(`${launcher}.link`, currentLauncher())
       writeWhole(
         noteForSail(),
-        JSON.stringify({ version: interpreter.version, packages: [...packages, ...interpreter.paths] }),
+        JSON.stringify({
+          pid: process.pid,
+          launcher,
+          version: interpreter.version,
+          packages: [...packages, ...interpreter.paths],
+        }),
       )
     })
     return { launcher, makeCurrent }
