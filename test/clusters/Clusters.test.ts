@@ -6,6 +6,7 @@ import { cli, SUCCESS, start, until } from "../support/cli.js"
 import { engineSuite } from "../support/engine-suite.js"
 import { component, csvLines, folder, pipelineFile, sql } from "../support/files.js"
 import { freePort, startProxy } from "../support/proxy.js"
+import { OK, project, RETRY } from "../support/python.js"
 import { query, sleepSql } from "../support/spark.js"
 import { startTlsProxy } from "../support/tls.js"
 import { pythonPackages, sparkAndJava, startServer } from "../support/tools.js"
@@ -46,6 +47,24 @@ describe.each(["3.4.0", "3.5.7", "4.3.0"])("Spark %s through connect_string", (v
   afterAll(() => server?.stop())
 
   engineSuite(() => ({ connect_string: `sc://127.0.0.1:${server.port}` }))
+
+  it("runs a Python component with a client that suits it", { timeout: 600_000 }, async () => {
+    const p = await project({ connect_string: `sc://127.0.0.1:${server.port}` })
+    const run = await p.once(
+      `
+      rows = spark.createDataFrame([(1,)], "id long").select(F.udf(lambda id: id + 1, "long")("id").alias("id"))
+      rows.write.mode("append").saveAsTable(f"{DB}.t")
+      spark.sql(f"INSERT INTO {DB}.t SELECT :n", {"n": 3})
+      try:
+          spark.table("absent")
+      except AnalysisException:
+          assert self.tries == 2 and list(rows.toPandas().id) == [2]
+      `,
+      RETRY,
+    )
+    expect(run).toMatchObject(OK)
+    expect(await p.ids("t")).toEqual([[2, 3]])
+  })
 
   it("runs behind a TLS proxy that demands a token and a header", async () => {
     const proxy = await startTlsProxy(server.port, { authorization: "Bearer a-token", "x-cluster": "blue" })

@@ -78,8 +78,9 @@ export const prepare = (
     const own = pyspark !== null && fits(pyspark, version) ? pyspark : undefined
     const line = lineOf(own ?? (isNewer("4.0", version) ? OLDEST_CLIENT : version))
     const lacking = [...(own ? clientLacks : clientFor(version)), ...(hasOriginal ? [] : [ORIGINAL])]
-    // PySpark up to 4.1 was written before pandas 3, and 3.5 before NumPy 2.
-    const limits = [...(isNewer(line, "4.1") ? [] : ["pandas<3"]), ...(line === OLDEST_CLIENT ? ["numpy<2"] : [])]
+    // PySpark up to 4.1 was written before pandas 3, and 3.5 before NumPy 2, which a new PyArrow needs without saying so.
+    const hasOldNumPy = line === OLDEST_CLIENT || pins.some((pin) => pin.startsWith("numpy==1."))
+    const limits = [...(isNewer(line, "4.1") ? [] : ["pandas<3"]), ...(hasOldNumPy ? ["numpy<2", "pyarrow<21"] : [])]
     const unpinned = limits.filter((limit) => !pins.some((pin) => pin.split("=")[0] === limit.split("<")[0]))
     const base =
       lacking.length === 0
