@@ -10,9 +10,6 @@ from typing import Any
 from . import functions
 
 UUID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}")
-SEEDED = {"rand", "randn", "random", "uuid", "shuffle", "randstr", "uniform", "count_min_sketch"}
-# A seed that PySpark has drawn has 63 bits, and one that a person has chosen far fewer.
-LARGEST_CHOSEN_SEED = 1 << 32
 PLACES = {"origin", "source_info"}
 
 
@@ -30,18 +27,12 @@ class Digest:
             return self.numbered(value)
         if field == "relation_id":
             return self.kept.get(value, value)
-        if field == "seed" and abs(value) > LARGEST_CHOSEN_SEED:
-            return None
         if owner == "CollectMetrics" and UUID.fullmatch(value):
             return None
         return functions.hash_of(value) if isinstance(value, bytes) else value
 
     def add(self, message: Any) -> None:
         owner = message.DESCRIPTOR.name
-        if owner == "UnresolvedFunction" and message.function_name in SEEDED:
-            for argument in message.arguments[-1:]:
-                if abs(argument.literal.long) > LARGEST_CHOSEN_SEED:
-                    argument.literal.long = 0
         for field, value in message.ListFields():
             if field.name in PLACES or (field.name == "common" and owner == "Expression"):
                 continue

@@ -66,6 +66,18 @@ def checking(method: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def copying(construct: Callable[..., None]) -> Callable[..., None]:
+    """A step holds the very list of join keys, or the reader's own options, and the code may go on to change those."""
+
+    @functools.wraps(construct)
+    def call(frame: Any, *arguments: Any, **keywords: Any) -> None:
+        construct(frame, *arguments, **keywords)
+        fields = vars(frame._plan) if frame._plan is not None else {}
+        fields.update({name: value.copy() for name, value in fields.items() if isinstance(value, list | dict)})
+
+    return call
+
+
 def install() -> None:
     """Each step would cost a call to Spark, so only reads are always resolved. The run also learns of each that way."""
     from pyspark.sql.connect.dataframe import DataFrame
@@ -76,6 +88,7 @@ def install() -> None:
         setattr(cls, name, wrapper(getattr(cls, name), *arguments))
 
     wrap(DataFrameReader, "_df", resolving, lambda: True)
+    wrap(DataFrame, "__init__", copying)
     wrap(GroupedData, "agg", resolving, is_guarded)
     wrap(DataFrame, "__getitem__", checking)
     for name in STEPS:

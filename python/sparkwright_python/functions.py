@@ -6,9 +6,11 @@ import hashlib
 import importlib
 import inspect
 import io
+import pickle
 import sys
 import threading
-from collections.abc import Iterator
+import weakref
+from collections.abc import Callable, Iterator
 from types import CodeType
 from typing import Any
 
@@ -40,8 +42,34 @@ def by_value(wanted: bool) -> Iterator[None]:
             pickling.unregister_pickle_by_value(module)
 
 
+class Frozen:
+    """A function with the values that its variables have now. It arrives as the function itself."""
+
+    def __init__(self, function: object) -> None:
+        self.pickled: bytes = importlib.import_module("pyspark.serializers").CloudPickleSerializer().dumps(function)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return pickle.loads, (self.pickled,)
+
+
+def freezing(build: Callable[..., Any]) -> Callable[..., Any]:
+    """Classic PySpark pickles a UDF when it is first applied. Connect waits, and sees the end of a loop around it."""
+
+    def call(udf: Any, *arguments: Any, **keywords: Any) -> Any:
+        applied = build(udf, *arguments, **keywords)
+        applied._function._func = frozen[udf] = frozen.get(udf) or Frozen(udf.func)
+        return applied
+
+    return call
+
+
+frozen: weakref.WeakKeyDictionary[object, Frozen] = weakref.WeakKeyDictionary()
+
+
 def without_place(value: object) -> object:
     """What stands for a value that differs from one process to the next, or after an edit of the lines above it."""
+    if isinstance(value, Frozen):
+        return hash_of(value.pickled)
     if isinstance(value, CodeType):
         return value.co_name, value.co_code, value.co_consts, value.co_names
     if isinstance(value, set | frozenset) and all(isinstance(item, str | bytes | int | float) for item in value):
@@ -91,3 +119,5 @@ def install() -> None:
         return pickled
 
     serializer.dumps = dumps
+    udf = importlib.import_module("pyspark.sql.connect.udf").UserDefinedFunction
+    udf._build_common_inline_user_defined_function = freezing(udf._build_common_inline_user_defined_function)

@@ -5,6 +5,7 @@ import type { Driver, WriteSpec } from "../Spark/Driver.js"
 import { digestOf, outcomeUnknown } from "../Spark/ExactlyOnce.js"
 import { type Footprint, shared } from "../Spark/Footprint.js"
 import type { Change } from "../Spark/Ledger.js"
+import { FRAME_VIEW } from "../Spark/Names.js"
 import * as Options from "../Spark/Options.js"
 import { SparkError } from "../Spark/SparkError.js"
 import type { Impact } from "../Spark/Sql/Commands.js"
@@ -61,7 +62,7 @@ export const factsOf = (task: Task, trail: Trail, given: Change): Effect.Effect<
 const inputsOf = ({ execution: { resolver, provenance }, node, findings }: Task, { views, places }: Reading) =>
   Effect.gen(function* () {
     const { viewDigests } = yield* findings
-    const own = views.filter((view) => view in viewDigests)
+    const own = views.filter((view) => view in viewDigests || view.startsWith(FRAME_VIEW))
     const named = (yield* Effect.all([places, ...own.map(resolver.storage.behind)])).flat()
     const stamped = yield* Effect.forEach(named, (place) =>
       Effect.map(provenance.stamp(place), (stamp) => sourceOf(place, node.step.name, stamp)),

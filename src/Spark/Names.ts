@@ -23,3 +23,6 @@ export const showParts = (parts: ReadonlyArray<string>): string =>
 
 /** Text as a SQL literal, for the statements in which Spark takes no parameters. Spark would fill in a `${…}`. */
 export const quoteText = (text: string): string => `'${text.replace(/[\\'{]/g, "\\$&")}'`
+
+/** How the names start of the views that stand for DataFrames of a Python component. */
+export const FRAME_VIEW = "__sparkwright_frame_"

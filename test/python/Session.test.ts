@@ -82,6 +82,42 @@ it("a DataFrame keeps the view and the files that it found, as in classic PySpar
   expect(run).toMatchObject(OK)
 })
 
+it("a DataFrame keeps what its variables, settings and seeds were when it was made", async () => {
+  const p = await project()
+  const run = await p.once(`
+    import functools
+    frames, reader, keys = [], spark.read.format("json"), []
+    for n in (1, 2):
+        open(f"{ROOT}/{n}.json", "w").write('{"id": %s}' % n)
+        spark.sql(f"CREATE DATABASE {DB}_{n}")
+        spark.catalog.setCurrentDatabase(f"{DB}_{n}") if n == 1 else spark.sql(f"USE {DB}_{n}")
+        spark.range(n, n + 1).write.saveAsTable("t")
+        spark.conf.set("planned.n", n)
+        spark.udf.register("planned", lambda: n, "long")
+        frames += [
+            spark.range(1).select(F.udf(lambda: n, "long")().alias("id")),
+            reader.option("path", f"{READ}/{n}.json").load(),
+            spark.table("t"),
+            spark.sql("SELECT \${planned.n}L AS id"),
+            spark.sql("SELECT planned() AS id"),
+        ]
+    assert ids(functools.reduce(lambda a, b: a.union(b), frames)) == [1] * 5 + [2] * 5
+    assert [table.name for table in spark.catalog.listTables()] == ["t"] == [row.tableName for row in spark.sql("SHOW TABLES").collect()]
+
+    files = spark.read.json(f"{READ}/?.json")
+    open(f"{ROOT}/3.json", "w").write('{"id": 3}')
+    assert len(files.inputFiles()) == 2 and files.select("_metadata.file_size").first()[0] == 9
+
+    key = F.expr("uuid()")
+    keyed = spark.sql("SELECT id, uuid() AS a FROM range(2)").withColumn("b", key).withColumn("c", key)
+    keyed.write.saveAsTable("one")
+    keyed.write.saveAsTable("two")
+    one, two = (sorted(spark.table(name).collect()) for name in ("one", "two"))
+    assert one == two and len({value for row in one for value in row[1:]}) == 6
+  `)
+  expect(run).toMatchObject(OK)
+})
+
 it("what code expects to fail, fails where it does in classic PySpark", async () => {
   const p = await project()
   const run = await p.once(`

@@ -43,7 +43,7 @@ it("appends and SQL commands land once, over a retry and over a resume after an 
       ${top}
       known = {"a", "b", "c", "d"}
       same = F.udf(lambda id: id if "a" in known else 0, "long")
-      frame = spark.range(1).withColumn("noise", F.rand()).withColumn("id", same("id"))
+      frame = spark.range(1).withColumn("noise", F.rand(7)).withColumn("id", same("id"))
       frame = frame.select(F.transform(F.array("id"), lambda x: x + 1)[0].alias("id")).localCheckpoint()
       frame.write.mode("append").parquet(f"{ROOT}/folder")
       frame.write.mode("append").saveAsTable(f"{DB}.t")
@@ -79,6 +79,23 @@ it("a resume writes again what an edited UDF has computed", async () => {
   expect((await code(2, "raise OSError('planned')").run([p.use("Only")])).error).toContain("planned")
   expect(await code(3, "").run([p.use("Only")], { resume: true })).toMatchObject(OK)
   expect(await p.ids("out/")).toEqual([[3]])
+})
+
+it("a retry stops rather than pass over an append of other rows", async () => {
+  const p = await project()
+  const append = (name, frame) =>
+    step(name, `${frame}.write.mode("append").parquet(f"{ROOT}/${name}")\nassert self.tries == 2`)
+  p.code(
+    append("Keys", `spark.range(1).withColumn("key", F.expr("uuid()"))`),
+    append(
+      "Page",
+      `open(f"{ROOT}/page.json", "w").write('{"id": %s}' % (10 * self.tries))\nspark.read.json(f"{READ}/page.json")`,
+    ),
+  )
+  const { result } = await p.run([p.use("Keys", RETRY), p.use("Page", RETRY)], { failFast: false })
+  for (const { error } of result.component_results)
+    expect(error.message).toContain("An earlier try of this component made its append")
+  expect(await p.ids("Keys/", "Page/")).toEqual([[0], [10]])
 })
 
 it("insertInto goes by position, keeps the table's definition, and follows the session's overwrite mode", async () => {

@@ -1,43 +1,45 @@
 /**
- * In classic PySpark a DataFrame keeps the view and the files that it found when it was made. Over Connect it is a plan
- * whose names are looked up at each use. So before a component changes what a name means, we keep the old meaning for
- * the DataFrames that it has already.
+ * In classic PySpark a DataFrame keeps the files and the views that it found when it was made. Over Connect it is a plan
+ * whose names are looked up at each use. So we keep their meaning for it, in views of our own.
  */
 import { randomBytes } from "node:crypto"
-import { create } from "@bufbuild/protobuf"
+import { create, toBinary } from "@bufbuild/protobuf"
 import { Effect } from "effect"
 import { isFileFormat } from "../../Publish/Target.js"
-import { type Relation as Plan, RelationCommonSchema } from "../../Spark/Connect/spark_connect_pb.js"
+import { type Relation as Plan, RelationCommonSchema, RelationSchema } from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
-import type { Driver } from "../../Spark/Driver.js"
-import { partsOf, quoteParts, viewName } from "../../Spark/Names.js"
+import { type Driver, prepareOf } from "../../Spark/Driver.js"
+import { FRAME_VIEW, partsOf, quoteParts, viewName } from "../../Spark/Names.js"
 import { Observer } from "../../Spark/Observer.js"
-import * as Options from "../../Spark/Options.js"
-import { canonical } from "../../Spark/Paths.js"
 import * as Relation from "../../Spark/Relation.js"
 import { isDeclined, type SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 
+type Kept = Effect.Effect<void, SparkError>
+
 export interface Bindings {
   /** The plan as it was meant. The child sends each read once when it is made, so this is also how we learn of it. */
-  readonly apply: (plan: Plan) => Plan
+  readonly apply: (plan: Plan) => Effect.Effect<Plan, SparkError>
   /** For the result of a query, to which the child gives an id of its own. */
   readonly tagged: (plan: Plan) => Plan
-  readonly beforeReplacing: (view: string) => Effect.Effect<void, SparkError>
-  readonly beforeWriting: (location: string) => Effect.Effect<void, SparkError>
+  readonly beforeReplacing: (view: string) => Kept
+  /** Before the current database changes. */
+  readonly beforeUse: Kept
+  /** Before a setting or a function does, which the text of a query may name. */
+  readonly beforeSetting: (name: string) => Kept
 }
 
 interface Leaf {
   readonly plan: Plan
-  /** The names in it that may be views. */
+  /** The names in it that have no namespace. */
   readonly names: ReadonlyArray<string>
-  /** For a name that has changed its meaning, or `FILES`, the view that has the old one. */
-  readonly kept: Map<string, string>
+  /** For a name that has changed its meaning, the view that has the old one. */
+  readonly renamed: Map<string, string>
+  /** The view that stands for all of it. */
+  whole?: string
 }
 
-const FILES = "\0files"
-
-export const hiddenName = (id: string = randomBytes(8).toString("hex")): string => `__sparkwright_frame_${id}`
+export const hiddenName = (id: string = randomBytes(8).toString("hex")): string => `${FRAME_VIEW}${id}`
 
 const keyOf = ({ common }: Plan): string => common?.sourceInfo || String(common?.planId)
 
@@ -52,71 +54,91 @@ const namesIn = ({ relType }: Plan): Array<string> => {
   return all.flatMap((parts) => (parts.length === 1 ? parts.map((name) => name.toLowerCase()) : []))
 }
 
-const readsAt = ({ relType }: Plan, location: string): boolean => {
+const listsFiles = ({ relType }: Plan): boolean => {
   const source = relType.case === "read" && !relType.value.isStreaming ? relType.value.dataSource : undefined
-  if (!source || !isFileFormat(source.format?.toLowerCase() || "parquet")) return false
-  const written = `${canonical(location)}/`
-  return [...source.paths, Options.get(source.options, "path") ?? []].flat().some((given) => {
-    const read = `${canonical(given.replace(/[^/]*[*?[{].*/s, "") || ".")}/`
-    return read.startsWith(written) || written.startsWith(read)
-  })
+  const format = source?.format?.toLowerCase()
+  return source !== undefined && (isFileFormat(format || "parquet") || format === "binaryfile")
 }
+
+/** A view hides that column. */
+const mayUseMetadata = (plan: Plan): boolean => Buffer.from(toBinary(RelationSchema, plan)).includes("_metadata")
 
 export const make = (driver: Driver): Bindings => {
   const leaves = new Map<string, Leaf>()
-  const table = (name: string) => new DataFrameReader(driver).table(name).relation
+  const table = (name: string) => new DataFrameReader(driver).table(quoteParts([name])).relation
 
   const note = (plan: Plan): Leaf | undefined => {
     if (plan.relType.case !== "read" && plan.relType.case !== "sql") return undefined
-    const leaf = leaves.get(keyOf(plan)) ?? { plan, names: namesIn(plan), kept: new Map() }
+    const leaf = leaves.get(keyOf(plan)) ?? { plan, names: namesIn(plan), renamed: new Map() }
     leaves.set(keyOf(plan), leaf)
     return leaf
   }
 
   const bound = (plan: Plan): Plan => {
-    const { kept, names = [] } = note(plan) ?? {}
+    const { renamed, names: [alias] = [], whole } = note(plan) ?? {}
     const { relType } = plan
-    if (!kept?.size) return plan
-    if (relType.case === "sql") {
-      const keptFor = (parts: ReadonlyArray<string>) =>
-        parts.length === 1 ? kept.get(parts[0]?.toLowerCase() ?? "") : undefined
-      const { text: query } = SqlText.redirect(relType.value.query, keptFor)
-      return { ...plan, relType: { case: "sql", value: { ...relType.value, query } } }
-    }
-    const [alias] = names
-    const input = table(kept.get(alias ?? FILES) ?? "")
-    return alias === undefined ? input : Relation.make({ case: "subqueryAlias", value: { input, alias } })
+    if (whole !== undefined) return table(whole)
+    if (!renamed?.size || alias === undefined) return plan
+    if (relType.case !== "sql")
+      return Relation.make({ case: "subqueryAlias", value: { input: table(renamed.get(alias) ?? alias), alias } })
+    const { text: query } = SqlText.redirect(relType.value.query, ([name = "", ...rest]) =>
+      rest.length === 0 ? renamed.get(name.toLowerCase()) : undefined,
+    )
+    return { ...plan, relType: { case: "sql", value: { ...relType.value, query } } }
   }
 
-  /** It is not the component that reads these rows now. What is gone already has no meaning to keep. */
-  const keep = (plan: Plan, name: string, users: ReadonlyArray<Leaf>) =>
+  /** The component has not taken these rows by that. */
+  const keep = (plan: Plan) =>
     Effect.gen(function* () {
-      const hidden = hiddenName()
-      const observer = { ...(yield* Observer), reads: undefined }
-      yield* Effect.provideService(driver.createView(plan, hidden, true), Observer, observer)
-      for (const { kept } of users) kept.set(name, hidden)
-    }).pipe(Effect.catchIf(isDeclined, () => Effect.void))
+      const [hidden, observer] = [hiddenName(), yield* Observer]
+      yield* Effect.provideService(driver.createView(plan, hidden, true), Observer, { ...observer, reads: undefined })
+      return hidden
+    })
+  const keepWhole = (leaf: Leaf): Kept =>
+    Effect.map(keep(bound(leaf.plan)), (hidden) => {
+      leaf.whole = hidden
+    })
+  /** What is gone already has no meaning to keep. */
+  const ifThere = (work: Kept): Kept => Effect.catchIf(work, isDeclined, () => Effect.void)
+  const open = () => [...leaves.values()].filter(({ whole }) => whole === undefined)
+
+  const beforeReplacing = (view: string): Kept =>
+    Effect.gen(function* () {
+      const name = viewName(view)
+      const users = open().filter(({ names, renamed }) => names.includes(name) && !renamed.has(name))
+      const hidden = users.length > 0 && (yield* keep(table(name)))
+      for (const { renamed } of hidden ? users : []) renamed.set(name, hidden || "")
+    }).pipe(ifThere)
 
   return {
-    apply: (plan) => Relation.mapLeaves(plan, bound),
+    apply: (plan) =>
+      Effect.gen(function* () {
+        const files = Relation.leaves(plan).filter(listsFiles)
+        for (const leaf of files.flatMap((each) => note(each) ?? [])) {
+          if (leaf.whole !== undefined) continue
+          // It waits for its turn, and for what it reads to be mended, before the files are listed.
+          yield* prepareOf(driver)(leaf.plan, false)
+          yield* keepWhole(leaf)
+        }
+        const listsAnew = files.length > 0 && mayUseMetadata(plan)
+        return Relation.mapLeaves(plan, (leaf) => (listsAnew && listsFiles(leaf) ? leaf : bound(leaf)))
+      }),
     tagged: (plan) => {
       const tagged = { ...plan, common: create(RelationCommonSchema, { sourceInfo: hiddenName() }) }
       note(tagged)
       return tagged
     },
-    beforeReplacing: (view) =>
-      Effect.suspend(() => {
-        const name = viewName(view)
-        const users = [...leaves.values()].filter(({ names, kept }) => names.includes(name) && !kept.has(name))
-        return users.length === 0 ? Effect.void : keep(table(quoteParts([name])), name, users)
+    beforeReplacing,
+    beforeUse: Effect.suspend(() =>
+      Effect.forEach(new Set(open().flatMap(({ names }) => names)), (name) => beforeReplacing(quoteParts([name])), {
+        discard: true,
       }),
-    beforeWriting: (location) =>
-      Effect.suspend(() =>
-        Effect.forEach(
-          [...leaves.values()].filter(({ plan, kept }) => !kept.has(FILES) && readsAt(plan, location)),
-          (leaf) => keep(leaf.plan, FILES, [leaf]),
-          { discard: true },
-        ),
-      ),
+    ),
+    beforeSetting: (name) =>
+      Effect.suspend(() => {
+        const isUsed = ({ plan: { relType } }: Leaf) =>
+          relType.case === "sql" && relType.value.query.toLowerCase().includes(name.toLowerCase())
+        return Effect.forEach(open().filter(isUsed), (leaf) => ifThere(keepWhole(leaf)), { discard: true })
+      }),
   }
 }

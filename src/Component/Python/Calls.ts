@@ -6,6 +6,7 @@ import * as Proto from "../../Spark/Connect/spark_connect_pb.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import * as Commands from "./Commands.js"
 import type { Call } from "./Gateway.js"
+import * as Seeds from "./Seeds.js"
 import { allowDirect, meant, prepared, type Visit } from "./Visit.js"
 
 /** A child has a session id of its own, so that it can serve one session after another. */
@@ -61,11 +62,10 @@ const configure = (visit: Visit, request: Proto.ConfigRequest) =>
       const pairs = get.keys.map((key) => ({ key, value: COMPRESSION[key as keyof typeof COMPRESSION] }))
       return create(Proto.ConfigResponseSchema, { pairs })
     }
+    const changed = [...(set?.pairs.map(({ key }) => key) ?? []), ...(unset?.keys ?? [])]
+    for (const key of changed) yield* visit.bindings.beforeSetting(`${key}}`)
     const response = yield* connection.ask(() => connection.channel.unary(rpc.config, asOurs(visit, request)))
-    yield* Effect.forEach(
-      [...(set?.pairs.map(({ key }) => key) ?? []), ...(unset?.keys ?? [])],
-      Commands.changedSession,
-    )
+    yield* Effect.forEach(changed, Commands.changedSession)
     return response
   })
 
@@ -95,6 +95,7 @@ export const respond = (
   const { connection } = visit
   const request = requests[0] as never
   const responses = (): Stream.Stream<MessageShape<DescMessage>, SparkError> => {
+    Seeds.inRequest(visit.driver.info, request)
     switch (method) {
       case rpc.executePlan:
         return Commands.execute(visit, (request as Proto.ExecutePlanRequest).plan ?? create(Proto.PlanSchema))

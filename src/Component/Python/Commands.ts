@@ -65,6 +65,7 @@ const ofCommand = (visit: Visit, command: Proto.Command): Effect.Effect<Response
     // PySpark takes exactly one response to this.
     if (command.removeCachedRemoteRelationCommand)
       return yield* Effect.as(Stream.runDrain(relay(visit, { command })), answer())
+    if (command.registerFunction) yield* visit.bindings.beforeSetting(`${command.registerFunction.functionName}(`)
     if (command.registerFunction || command.registerTableFunction || command.registerDataSource)
       return yield* Effect.as(changedSession(), relay(visit, { command }))
     const onlyAsks =

@@ -2,6 +2,7 @@
 import { create } from "@bufbuild/protobuf"
 import { Chunk, Effect, Stream } from "effect"
 import * as Proto from "../../Spark/Connect/spark_connect_pb.js"
+import { DataFrame } from "../../Spark/DataFrame.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { SqlParams } from "../../Spark/Driver.js"
 import { commandOnce, sqlOnce } from "../../Spark/ExactlyOnce.js"
@@ -10,6 +11,7 @@ import { quoteName } from "../../Spark/Names.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import { hiddenName } from "./Bindings.js"
+import * as Seeds from "./Seeds.js"
 import { allowDirect, change, digestOf, meant, prepared, relay, type Visit } from "./Visit.js"
 
 /** Text stays a string, by which `IDENTIFIER(:name)` is followed. An expression loses the line that it came from. */
@@ -59,6 +61,19 @@ const statementOf = (visit: Visit, { input, sql: query, args, posArgs }: Proto.S
     return { text, params: paramsOf(statement) }
   })
 
+const beforeSessionChange = ({ bindings }: Visit, { redefines, source }: SqlText.Statement) => {
+  const [, variable, key] = /^\s*set\s+(?:var(?:iable)?\s+(\w+)|`?(?:\w+:)?([\w.]+))/i.exec(source.text) ?? []
+  return redefines ? bindings.beforeUse : variable || key ? bindings.beforeSetting(variable ?? `${key}}`) : Effect.void
+}
+
+/** Code that goes through all tables must not meet ours. A plan has no rows to show. */
+const withoutOurViews = ({ driver }: Visit, listing: Proto.Relation, column: string) =>
+  Effect.gen(function* () {
+    const frame = new DataFrame(driver, listing)
+    const name = (yield* frame.columns).find((each) => each.toLowerCase() === column.toLowerCase())
+    return name === undefined ? listing : frame.filter(`NOT startswith(${name}, '__sparkwright_')`).relation
+  })
+
 /** Gives the plan of its result. */
 export const sql = (visit: Visit, command: Proto.SqlCommand): Effect.Effect<Proto.Relation, SparkError> =>
   Effect.gen(function* () {
@@ -69,8 +84,12 @@ export const sql = (visit: Visit, command: Proto.SqlCommand): Effect.Effect<Prot
     const view =
       statement.view ?? (dropped?.parts.length === 1 && /^\s*drop\s+view/i.test(text) ? dropped.parts[0] : undefined)
     if (view !== undefined) yield* bindings.beforeReplacing(view)
-    const once = sqlOnce(driver, text, params)
-    return bindings.tagged(yield* SqlText.changesData(statement) ? change(visit, once) : once)
+    if (statement.kind === "session") yield* beforeSessionChange(visit, statement)
+    const once = sqlOnce(driver, statement.kind === "query" ? Seeds.inQuery(driver.info, text) : text, params)
+    const result = yield* SqlText.changesData(statement) ? change(visit, once) : once
+    const [, listed] = /^\s*show\s+(table|view)/i.exec(text) ?? []
+    const isListing = listed !== undefined && !/^\s*show\s+table\s+(?!extended)/i.test(text)
+    return isListing ? yield* withoutOurViews(visit, result, `${listed}Name`) : bindings.tagged(result)
   })
 
 /** Sends what has no SQL text through the ledger, which takes it for the statement `like`. */
@@ -119,6 +138,8 @@ export const catalog = (
     const { driver, bindings } = visit
     const { setCurrentDatabase: database, setCurrentCatalog: current, dropTempView, recoverPartitions } = call
     const created = call.createTable ?? call.createExternalTable
+    if (call.listTables) return yield* withoutOurViews(visit, root, "name")
+    if (database || current) yield* bindings.beforeUse
     if (database) yield* sqlOnce(driver, `USE ${quoteName(database.dbName)}`)
     if (current) yield* sqlOnce(driver, `SET CATALOG ${quoteName(current.catalogName)}`)
     if (dropTempView) yield* bindings.beforeReplacing(dropTempView.viewName)

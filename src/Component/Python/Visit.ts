@@ -52,7 +52,7 @@ export const meant = ({ bindings }: Visit, plan: Plan | undefined): Effect.Effec
     relType.case === "sql" && SqlText.changesData(SqlText.analyze(relType.value.query))
   return Relation.leaves(plan).some(isCommand)
     ? refused("A SQL command cannot be part of a DataFrame. Run it with spark.sql.")
-    : Effect.sync(() => bindings.apply(plan))
+    : bindings.apply(plan)
 }
 
 export const prepared = (visit: Visit, plan: Plan | undefined, isTaken: boolean): Effect.Effect<Plan, SparkError> =>

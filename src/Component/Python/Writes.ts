@@ -243,6 +243,5 @@ export const write = (
       digest: yield* digestOf(visit, command),
       native: native && command,
     }
-    if ("path" in target) yield* visit.bindings.beforeWriting(target.path)
     return yield* observing(visit, input, change(visit, writeOnce(driver, spec)))
   }).pipe(Effect.mapError(inPythonsWords))
