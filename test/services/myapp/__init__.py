@@ -1,0 +1,1 @@
+"""The components of a customer pipeline, as a user of pyspark-pipeline-framework writes them."""
