@@ -15,7 +15,9 @@ const builtin = (name, type, config, depends_on = []) => ({
 
 const original = async () => {
   const { packages, env } = await installOriginal()
-  return (args, cwd) => timeProcess([`${packages}/bin/ppf-run`, ...args], { env, cwd })
+  // It does not look for modules in the working directory by itself.
+  const PYTHONPATH = [env.PYTHONPATH, "."].join(path.delimiter)
+  return (args, cwd) => timeProcess([`${packages}/bin/ppf-run`, ...args], { env: { ...env, PYTHONPATH }, cwd })
 }
 
 /** Sail's decimal division differs in its last digits. */
@@ -31,8 +33,8 @@ const agree = (lines, expected, tolerance) => {
 
 let installed = false
 
-const sideBySide = async (report, work, components, outputs, { times, goals }) => {
-  const [cwd, theirs] = [folder(), await original()]
+const sideBySide = async (report, work, components, outputs, { times, goals, files }) => {
+  const [cwd, theirs] = [folder(files), await original()]
   const file = pipelineFile(cwd, components)
   if (!installed) for (const engine of ["spark", "sail"]) ours(["engine", "install", "--engine", engine], { cwd })
   installed = true
@@ -48,32 +50,50 @@ const sideBySide = async (report, work, components, outputs, { times, goals }) =
       )
     if (goals[name]) report(`${work}, ${name}`, seconds, reference, goals[name])
   }
-  measure("new JVM", ["--keep-warm", "0"], times)
+  if (goals["new JVM"]) measure("new JVM", ["--keep-warm", "0"], times)
   measure("warming", ["--keep-warm", "600"], times)
   measure("warm Spark", ["--keep-warm", "600"], 2 * times - 1)
   ours(["engine", "stop"], { cwd })
-  measure("Sail", ["--engine", "sail", "--keep-warm", "0"], 2 * times + 1)
+  if (goals.Sail) measure("Sail", ["--engine", "sail", "--keep-warm", "0"], 2 * times + 1)
 }
 
-export const demo = (report) =>
-  sideBySide(
+const aroundOrders = (clean) => [
+  builtin("read", "ReadCsv", { path: path.join(ROOT, "examples/orders/orders.csv"), output_view: "orders" }),
+  clean,
+  builtin("write", "WriteCsv", { input_view: "cleaned", path: "out" }, ["clean"]),
+]
+
+export const demo = (report) => {
+  const sql = "SELECT order_id, day, upper(store) AS store, quantity FROM orders WHERE quantity > 0"
+  return sideBySide(
     report,
     "ten-row CSV",
-    [
-      builtin("read", "ReadCsv", { path: path.join(ROOT, "examples/orders/orders.csv"), output_view: "orders" }),
-      builtin(
-        "clean",
-        "SqlTransform",
-        {
-          sql: "SELECT order_id, day, upper(store) AS store, quantity FROM orders WHERE quantity > 0",
-          output_view: "cleaned",
-        },
-        ["read"],
-      ),
-      builtin("write", "WriteCsv", { input_view: "cleaned", path: "out" }, ["clean"]),
-    ],
+    aroundOrders(builtin("clean", "SqlTransform", { sql, output_view: "cleaned" }, ["read"])),
     ["out"],
     { times: 3, goals: { "warm Spark": 0.1, "new JVM": 0.7, Sail: 0.05 } },
+  )
+}
+
+const CLEAN = `from pyspark.sql import functions as F
+from pyspark_pipeline_framework.runtime.dataflow.base import DataFlow
+
+
+class Clean(DataFlow):
+    name = "Clean"
+
+    def run(self) -> None:
+        orders = self.spark.table("orders").where(F.col("quantity") > 0)
+        cleaned = orders.select("order_id", "day", F.upper("store").alias("store"), "quantity")
+        cleaned.createOrReplaceTempView("cleaned")
+`
+
+export const python = (report) =>
+  sideBySide(
+    report,
+    "ten-row CSV with a Python component",
+    aroundOrders(component("clean", "steps.Clean", {}, { depends_on: ["read"] })),
+    ["out"],
+    { times: 3, goals: { "warm Spark": 0.4 }, files: { "steps.py": CLEAN } },
   )
 
 export const tpch = (report) => {
