@@ -3,7 +3,8 @@ import * as os from "node:os"
 import * as path from "node:path"
 import { beforeAll, expect, it, onTestFinished } from "vitest"
 import { SUCCESS, startProcess } from "../support/cli.js"
-import { folder, ROOT } from "../support/files.js"
+import { component, csvLines, filesIn, folder, pipelineFile, ROOT } from "../support/files.js"
+import { project } from "../support/own-engine.js"
 import { typeCheck } from "../support/types.js"
 
 let home
@@ -17,6 +18,9 @@ beforeAll(async () => {
   const isTracked = (name) => !/^(node_modules|dist|\.git|\.sparkwright|metastore_db|spark-warehouse)$/.test(name)
   for (const name of fs.readdirSync(ROOT).filter(isTracked))
     fs.cpSync(path.join(ROOT, name), path.join(clone, name), { recursive: true })
+  // As Python leaves it in a checkout that has been used.
+  fs.mkdirSync(`${clone}/python/sparkwright_python/__pycache__`, { recursive: true })
+  fs.writeFileSync(`${clone}/python/sparkwright_python/__pycache__/child.cpython-311.pyc`, "")
   const packed = await run(["npm", "pack", "--pack-destination", home], clone, QUICK)
   expect(packed).toMatchObject({ code: 0, stdout: expect.stringMatching(/sparkwright-[\d.]+\.tgz\n$/) })
   const lines = fs.readFileSync(`${ROOT}/README.md`, "utf8").match(/^npm install .*/gm)
@@ -42,6 +46,34 @@ it("the installed library runs, and its types compile", async () => {
     const count = Effect.flatMap(SparkSession, (spark) => spark.range(3).count())
     console.log(await Effect.runPromise(Effect.provide(count, SparkSession.layer({ app_name: "a", engine: "sail" }))), typeof MockSpark.layer)`
   expect((await run([process.execPath, "--input-type=module", "-e", program])).stdout).toMatch(/^3 function$/m)
+})
+
+it("the package holds our Python modules, and no bytecode", async () => {
+  const archive = fs.readdirSync(home).find((name) => name.endsWith(".tgz"))
+  const names = (await run(["tar", "-tzf", archive])).stdout.split("\n")
+  const modules = filesIn(`${ROOT}/python`).filter((name) => name.endsWith(".py"))
+  expect(names).toEqual(expect.arrayContaining(modules.map((name) => `package/python/${name}`)))
+  expect(names.filter((name) => /__pycache__|\.pyc$/.test(name))).toEqual([])
+})
+
+const GREET = `from pyspark.sql import functions as F
+from pyspark_pipeline_framework.runtime.dataflow.base import DataFlow
+from words import greeting
+
+
+class Greet(DataFlow):
+    name = "Greet"
+
+    def run(self) -> None:
+        greetings = self.spark.range(2).select(F.udf(greeting)("id").alias("text"))
+        greetings.write.csv("out", header=True)
+`
+
+it("a Python component with a UDF runs from the installed package", async () => {
+  const cwd = project({ "steps.py": GREET, "words.py": 'def greeting(n):\n    return f"hello {n}"\n' })
+  const file = pipelineFile(cwd, [component("greet", "steps.Greet")])
+  expect(await run([`${home}/node_modules/.bin/sparkwright`, "run", file], cwd)).toMatchObject(SUCCESS)
+  expect(csvLines(`${cwd}/out`).sort()).toEqual(["hello 0", "hello 1"])
 })
 
 it("a new project runs with both commands, and init overwrites nothing", async () => {
