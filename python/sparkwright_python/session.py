@@ -11,7 +11,7 @@ import threading
 import types
 from typing import Any, NoReturn
 
-from . import eager, early_udfs, failures, functions
+from . import classic, early_udfs, failures, functions
 
 address = ""
 lock = threading.Lock()
@@ -40,7 +40,7 @@ def connect() -> Any:
     # They print each error once more, as JSON.
     for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
         logging.getLogger(name).disabled = True
-    eager.install()
+    classic.install()
     functions.install()
     return spark
 

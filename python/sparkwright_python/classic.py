@@ -1,4 +1,4 @@
-"""Classic PySpark resolves each DataFrame as it is made, and Connect when it is used. Code may count on the former."""
+"""Keeps to classic PySpark where code counts on it: above all, that a DataFrame is resolved as it is made."""
 
 import ast
 import functools
@@ -78,17 +78,26 @@ def copying(construct: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+def taking_all_modes(set_mode: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(set_mode)
+    def call(writer: Any, saveMode: str | None) -> Any:
+        return set_mode(writer, "error" if str(saveMode).lower() in ("errorifexists", "default") else saveMode)
+
+    return call
+
+
 def install() -> None:
     """Each step would cost a call to Spark, so only reads are always resolved. The run also learns of each that way."""
     from pyspark.sql.connect.dataframe import DataFrame
     from pyspark.sql.connect.group import GroupedData
-    from pyspark.sql.connect.readwriter import DataFrameReader
+    from pyspark.sql.connect.readwriter import DataFrameReader, DataFrameWriter
 
     def wrap(cls: type, name: str, wrapper: Callable[..., Any], *arguments: object) -> None:
         setattr(cls, name, wrapper(getattr(cls, name), *arguments))
 
     wrap(DataFrameReader, "_df", resolving, lambda: True)
     wrap(DataFrame, "__init__", copying)
+    wrap(DataFrameWriter, "mode", taking_all_modes)
     wrap(GroupedData, "agg", resolving, is_guarded)
     wrap(DataFrame, "__getitem__", checking)
     for name in STEPS:
