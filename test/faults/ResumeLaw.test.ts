@@ -1,4 +1,4 @@
-/** The resume law, with Delta. `SEED`, `SITUATIONS=3,10-19` and `RELEASE` choose what runs. */
+/** The resume law, with Delta and Python. `SEED`, `SITUATIONS=3,10-19` and `RELEASE` choose what runs. */
 import { expect, it } from "vitest"
 import { CHANGE_WEIGHTS } from "../support/run-laws/changes.js"
 import { FAULTS } from "../support/run-laws/faults.js"
@@ -6,7 +6,7 @@ import { uncovered } from "../support/run-laws/features.js"
 import { DELTA_ENGINE } from "../support/run-laws/product.js"
 import { generate, holdsResumeLaw } from "../support/run-laws/resume.js"
 
-const situations = generate({ pipelines: 115, faultsEach: 3, deltaEvery: 20 })
+const situations = generate({ pipelines: 115, python: 30, faultsEach: 3, deltaEvery: 20 })
 
 it("the situations have every feature, fault and change", () => {
   expect(uncovered(situations)).toEqual([])

@@ -1,10 +1,12 @@
 /** Spells a generated pipeline as the components of a config file, in one world. */
+import * as fs from "node:fs"
 import * as path from "node:path"
 import { component } from "../files.js"
-import { isPath, storeOf } from "./pipeline.js"
+import { hasPython, isPath, storeOf } from "./pipeline.js"
 
 export const COLUMNS = "id INT, n INT"
 const OWN = path.join(import.meta.dirname, "components.ts")
+const MODULE = "law_components"
 const RETRY = { max_attempts: 2, initial_delay_seconds: 0.01, retry_on_exceptions: ["Exception"] }
 
 /** A table's folder is in that of its database. Any other has a parent of its own, which a file can block. */
@@ -101,6 +103,19 @@ const KINDS = {
   use: (_, { world }) => statement(`USE ${world.name}`),
 }
 
+/** Given the config that the step would have otherwise. */
+const pythonOf = ({ kind, query, python: { opens, ...how } }, config) => {
+  if (kind === "own") return [opens ? "CopyFromOpen" : "Copy", { ...config, ...how }]
+  if (!config.output_view) return ["Command", config]
+  return ["MakeView", { source: query ? { sql: config.sql } : config.source, output_view: config.output_view, ...how }]
+}
+
+/** Python's classes are looked for beside the config file. */
+export const addModule = (world, pipeline) => {
+  if (hasPython(pipeline))
+    fs.copyFileSync(path.join(import.meta.dirname, `${MODULE}.py`), path.join(world.root, `${MODULE}.py`))
+}
+
 const checksOf = ({ check, quarantine }, { select, place }) => {
   if (quarantine)
     return {
@@ -125,6 +140,10 @@ export const componentsOf = (world, pipeline) =>
       ...(step.disabled && { enabled: false }),
       ...(pipeline.retries && { retry: RETRY }),
     })
+    if (step.python) {
+      const [name, given] = pythonOf(step, config)
+      return { ...spelt, class_path: `${MODULE}.${name}`, config: given }
+    }
     if (!pipeline.plain) return spelt
     return {
       ...spelt,

@@ -6,7 +6,8 @@ import { hasEffects, isCommand, queriesOf, storeOf, storesWrittenBy } from "./pi
 import { run, runUntilKilled, writeConfig } from "./product.js"
 import { evaluate } from "./world.js"
 
-export const PLANNED = "planned failure"
+export const isPlanned = (message, { kind, dies }) =>
+  kind === "unwritable target" || message.includes(dies ? "SIGKILL" : "planned failure")
 
 /** A late fault leaves more to be resumed wrongly. */
 const lateOf = (random, steps) => random.weighted(steps, ({ id }) => (id + 1) ** 2)
@@ -58,13 +59,17 @@ export const FAULTS = {
       const step = random.pick(steps.filter(({ kind }) => kind === "own"))
       if (!step) return undefined
       const policy = drawPolicy(random)
-      return {
+      const fault = {
         step: step.id,
         after: random.chance(0.1) ? 0 : random.between(1, step.modes.length),
         skew: step.paged && random.chance(0.5) ? 1000 : 0,
         once: policy.retries && random.chance(0.7),
         ...policy,
       }
+      if (!step.python) return fault
+      // What `open` has written, a retry keeps.
+      const opened = step.python.opens && { after: Math.max(fault.after, 1), skew: 0 }
+      return { ...fault, ...opened, dies: random.chance(0.25) }
     },
     strike: async (world, pipeline, fault) => {
       const flag = flagOf(world, { id: fault.step })

@@ -9,6 +9,7 @@ import {
   targetsOf,
   writersBehindViews,
 } from "./pipeline.js"
+import { CALLS, SHARES } from "./python.js"
 
 const each = (label, values, test) =>
   values.map((value) => [`${label} ${value}`, (step, pipeline) => test(value, step, pipeline)])
@@ -32,6 +33,13 @@ const FEATURES = Object.fromEntries([
     (format, { kind, source }, pipeline) =>
       kind === "read" && source.via === "path" && storeOf(pipeline, source.store).format === format,
   ),
+  ...each("a Python step of the kind", Object.keys(SHARES), (kind, step) => step.python && step.kind === kind),
+  ...["append", "overwrite"].flatMap((mode) =>
+    each(`a Python ${mode} by`, CALLS, (call, { python, modes }) =>
+      python?.calls?.some((made, page) => made === call && modes[page] === mode),
+    ),
+  ),
+  ...each("a Python step with", ["udf", "local", "opens"], (trait, { python }) => python?.[trait]),
   ...Object.entries({
     "the path of a table": (step, pipeline) =>
       targetsOf(step).some(({ store, via }) => via === "path" && storeOf(pipeline, store).table),

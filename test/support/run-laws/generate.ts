@@ -3,9 +3,11 @@ import { countAfter, simulate } from "./model.js"
 import { originalCanRun } from "./original.js"
 import {
   hasEffects,
+  hasPython,
   isPath,
   isUndeclared,
   lineageOf,
+  modesInSql,
   onlyOverwrites,
   readsOwnTarget,
   sourcesOf,
@@ -15,6 +17,7 @@ import {
   targetsOf,
   writersBehindViews,
 } from "./pipeline.js"
+import { inPython } from "./python.js"
 import { randomFor } from "./random.js"
 
 export const FORMS = ["plain", "after values", "subquery", "cte", "identifier", "quoted"]
@@ -111,7 +114,7 @@ const KINDS = {
   use: () => ({}),
 }
 
-const weightsOfKinds = ({ steps }, { views, unused }, { left, plain }) => {
+const weightsOfKinds = ({ steps }, { views, unused }, { left, plain, python }) => {
   // A view that nothing writes out would show nothing.
   const opens = left > unused.length + 1 ? 1 : 0
   const prepares = left > 2 ? opens : 0
@@ -120,9 +123,9 @@ const weightsOfKinds = ({ steps }, { views, unused }, { left, plain }) => {
     sql: 4 * opens,
     "temporary view as": 0.7 * opens,
     "temporary view using": 0.7 * opens,
-    "own view": !plain && 0.5 * opens,
+    "own view": (python ? 1.5 : !plain && 0.5) * opens,
     write: views.length > 0 && (unused.length > 0 ? 8 : 1.5),
-    own: !plain && 2,
+    own: python ? 5 : !plain && 2,
     insert: 2,
     script: 0.6,
     truncate: steps.length > 0 && 1.5,
@@ -144,7 +147,8 @@ const drawStep = (random, pipeline, options) => {
   const kind = random.key(weightsOfKinds(pipeline, parts, options))
   const drawn = KINDS[kind](random, parts, pipeline)
   const step = { id, name: `c${id}`, kind, ...drawn, ...(drawn.view && { view: `v${id}` }) }
-  return options.plain ? step : withChecks(random, parts, pipeline, step)
+  const rewritten = options.python && inPython(random, pipeline, step, options)
+  return rewritten || (options.plain ? step : withChecks(random, parts, pipeline, step))
 }
 
 const hasHole = (value) => value === undefined || (typeof value === "object" && Object.values(value).some(hasHole))
@@ -156,7 +160,8 @@ const rereadsUnderAnotherName = ([{ target }, { query }]) =>
 /** Whether the manual says what the step does. */
 const isSpecified = (steps, step) => {
   // Spark refuses this, or loses the rows.
-  if (step.inserts?.[0].mode === "overwrite" && readsOwnTarget(steps, step)) return false
+  const mode = step.inserts?.[0].mode ?? (!step.paged && modesInSql(step)[0])
+  if (mode === "overwrite" && readsOwnTarget(steps, step)) return false
   if (step.kind === "script" && rereadsUnderAnotherName(step.inserts)) return false
   if (!isUndeclared(step) || step.after) return true
   return writersBehindViews(steps, step).every(onlyOverwrites)
@@ -193,14 +198,15 @@ const collides = ({ steps }) =>
     ),
   )
 
-/** With `delta` it has a merge that reads its own target. With `plain` the original can run it. */
-export const generatePipeline = (label, { delta = false, plain = false, longest = 8 } = {}) => {
+/** With `delta` it has a merge that reads its own target. With `plain` the original can run it. With `python` some steps are in Python. */
+export const generatePipeline = (label, { delta = false, plain = false, python = false, longest = 8 } = {}) => {
   const random = randomFor(`pipeline ${label}`)
   for (;;) {
     const length = Math.min(longest, Number(random.key({ 3: 3, 4: 4, 5: 3, 6: 2, 7: 1, 8: 0.7 })))
     let pipeline = { stores: drawStores(random, { delta, plain }), steps: [], zone: "UTC" }
     for (let tries = 0; tries < 100 && pipeline.steps.length < length; tries++)
-      pipeline = extended(random, pipeline, { left: length - pipeline.steps.length, plain })
-    if (pipeline.steps.length === length && collides(pipeline) && (!delta || updatesItself(pipeline))) return pipeline
+      pipeline = extended(random, pipeline, { left: length - pipeline.steps.length, plain, python })
+    const isAsAsked = (!delta || updatesItself(pipeline)) && python === hasPython(pipeline)
+    if (pipeline.steps.length === length && collides(pipeline) && isAsAsked) return pipeline
   }
 }

@@ -71,10 +71,12 @@ const STEPS = {
     const [{ store }, rows] = [step.target, checked(state, step, state.read(step.source))]
     state.put(store, step.mode, step.mode === "merge" ? merged(state.rows[store], rows) : rows)
   },
-  own: (state, { source, target, modes, paged }, { skew = 0 }) => {
+  own: (state, { source, target, modes, paged, python }, { skew = 0 }) => {
     const rows = state.read(source)
-    for (const [page, mode] of modes.entries())
+    for (const [page, mode] of modes.entries()) {
+      if (mode === "overwrite" && python?.calls[page] === "sql") state.put(target.store, mode, [])
       state.put(target.store, mode, paged ? [[100 * (page + 1), sumOf(rows) + (page === 0 ? skew : 0)]] : rows)
+    }
   },
   insert,
   script: insert,

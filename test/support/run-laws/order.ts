@@ -4,18 +4,24 @@ import { delaysFor } from "./delays.js"
 import { generatePipeline } from "./generate.js"
 import { simulate } from "./model.js"
 import { runOriginal } from "./original.js"
-import { isUndeclared, lineageOf, storesWrittenBy } from "./pipeline.js"
+import { hasPython, isUndeclared, lineageOf, storesWrittenBy } from "./pipeline.js"
 import { run, validatedOrder, writeConfig } from "./product.js"
 import { randomFor } from "./random.js"
 import { differences, evidenceOf, expectNoFaults, judgeAll, printCounts, selected } from "./report.js"
 import { makeWorld, observe, withSite } from "./world.js"
 
-/** One pipeline in `deltaEvery` merges into Delta, and the original can run one in `plainEvery`. */
-export const generate = ({ count, deltaEvery, plainEvery, longest }) =>
-  Array.from({ length: count }, (_, number) => {
+/**
+ * After `count` pipelines come `python` more, with steps in Python. One in `deltaEvery` merges into Delta, and the
+ * original can run one in `plainEvery`.
+ */
+export const generate = ({ count, python = 0, deltaEvery, plainEvery, longest }) =>
+  Array.from({ length: count + python }, (_, number) => {
     const delta = number % deltaEvery === 6
     const plain = !delta && number % plainEvery === 3
-    const pipeline = { ...generatePipeline(`order ${number}`, { delta, plain, longest }), plain }
+    const pipeline = {
+      ...generatePipeline(`order ${number}`, { delta, plain, python: number >= count, longest }),
+      plain,
+    }
     const random = randomFor(`order ${number}`)
     // With max_parallel, the author vouches for components that declare nothing.
     if (pipeline.steps.some(isUndeclared)) return { number, pipeline }
@@ -108,9 +114,8 @@ export const holdsOrderLaw = async (situations, engine) => {
   }))
   await heldAgainstOriginal(site, results)
   expectNoFaults(results)
-  // A product that runs everything in order would obey the law too.
-  if (picked.length === situations.length)
-    expect(results.filter(({ outcome }) => outcome.endsWith("another order")).length).toBeGreaterThan(
-      picked.length / 10,
-    )
+  // A product that runs everything in order would obey the law too. Python's steps do run alone.
+  const free = results.filter(({ situation }) => !hasPython(situation.pipeline))
+  if (picked.length === situations.length && free.length > 0)
+    expect(free.filter(({ outcome }) => outcome.endsWith("another order")).length).toBeGreaterThan(free.length / 10)
 }

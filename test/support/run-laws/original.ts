@@ -32,6 +32,9 @@ const seesOldFiles = (pipeline, step) => {
   )
 }
 
+/** Pages are worked out before the first write. */
+const overwritesLazily = ({ mode, modes, paged }) => !paged && (mode ?? modes?.[0]) === "overwrite"
+
 /** Judges the last step. It leaves out what differs on purpose: there, a view does not hold its rows. */
 export const originalCanRun = (pipeline) => {
   const { steps } = pipeline
@@ -39,7 +42,7 @@ export const originalCanRun = (pipeline) => {
   return (
     hasBuiltin(pipeline, step) &&
     writersBehindViews(steps, step).length === 0 &&
-    !((step.mode === "overwrite" || step.kind === "script") && readsOwnTarget(steps, step)) &&
+    !((overwritesLazily(step) || step.kind === "script") && readsOwnTarget(steps, step)) &&
     !seesOldFiles(pipeline, step)
   )
 }
@@ -62,7 +65,9 @@ export const runOriginal = async (site, pipelines) => {
   await Effect.runPromise(library.Engine.stop)
   const settings = { ...SESSION, "spark.sql.session.timeZone": "UTC" }
   const cwd = folder({ "jobs.json": JSON.stringify({ settings, jobs: pipelines.map((each) => jobFor(site, each)) }) })
-  const { env } = await installOriginal()
+  const installed = await installOriginal()
+  // Spark's workers import the module of a UDF too.
+  const env = { ...installed.env, PYTHONPATH: `${installed.env.PYTHONPATH}:${import.meta.dirname}` }
   const driver = path.join(import.meta.dirname, "run_original.py")
   const { code, stderr } = await startProcess(["python3", driver, "jobs.json", "results.json"], { env, cwd }).done
   expect(code, stderr.slice(-4000)).toBe(0)

@@ -14,7 +14,11 @@ export const storeOf = (pipeline, name) => pipeline.stores.find((store) => store
 
 export const isPath = ({ via }) => via === "path" || via === "symlink"
 export const isCommand = ({ kind }) => ["insert", "script", "truncate", "create view"].includes(kind)
-export const isUndeclared = (step) => step.kind === "own" && !step.declared
+export const isUndeclared = (step) => Boolean(step.python) || (step.kind === "own" && !step.declared)
+export const hasPython = ({ steps }) => steps.some(({ python }) => python)
+
+/** The modes of those writes of an own component that are SQL commands. */
+export const modesInSql = ({ modes = [], python }) => modes.filter((_, page) => python?.calls[page] === "sql")
 
 /** The SQL queries of a step: `{ from, form, add, zoned, odd }`. */
 export const queriesOf = (step) => step.inserts?.map(({ query }) => query) ?? (step.query ? [step.query] : [])
@@ -51,7 +55,10 @@ export const writersBehindViews = (steps, step) =>
 
 /** Whether all that it writes, it replaces whole. */
 export const onlyOverwrites = (step) =>
-  !step.quarantine && !isCommand(step) && (step.modes ?? [step.mode]).every((mode) => mode === "overwrite")
+  !step.quarantine &&
+  !isCommand(step) &&
+  modesInSql(step).length === 0 &&
+  (step.modes ?? [step.mode]).every((mode) => mode === "overwrite")
 
 export const hasEffects = (step) => isCommand(step) || storesWrittenBy(step).length > 0
 

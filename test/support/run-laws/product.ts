@@ -4,7 +4,7 @@ import * as path from "node:path"
 import { Effect } from "effect"
 import { startProcess } from "../cli.js"
 import { pipelineFile, ROOT } from "../files.js"
-import { componentsOf } from "./config.js"
+import { addModule, componentsOf } from "./config.js"
 
 const { RELEASE } = process.env
 
@@ -35,12 +35,14 @@ export const DELTA_ENGINE = {
 
 const logOf = (world) => path.join(world.root, "log.jsonl")
 
-export const writeConfig = (world, pipeline, more = {}) =>
-  pipelineFile(world.root, componentsOf(world, pipeline), {
+export const writeConfig = (world, pipeline, more = {}) => {
+  addModule(world, pipeline)
+  return pipelineFile(world.root, componentsOf(world, pipeline), {
     spark: { ...world.engine, spark_conf: { ...world.engine.spark_conf, "spark.sql.session.timeZone": pipeline.zone } },
     hooks: { logging: { output: logOf(world) } },
     ...more,
   })
+}
 
 /** What all tries in this world have logged. Even a killed one has told what it started. */
 export const logLines = (world) =>

@@ -1,7 +1,7 @@
 /** The resume law: after a fault, a retry or a resume ends as an undisturbed run, or stops for a listed reason. */
 import { expect } from "vitest"
 import { CHANGE_WEIGHTS, chooseChange } from "./changes.js"
-import { drawFault, FAULTS, PLANNED, prepared } from "./faults.js"
+import { drawFault, FAULTS, isPlanned, prepared } from "./faults.js"
 import { generatePipeline } from "./generate.js"
 import { simulate } from "./model.js"
 import { ARRIVAL, storeOf } from "./pipeline.js"
@@ -12,10 +12,13 @@ import { differences, evidenceOf, expectNoFaults, judgeAll, printCounts, selecte
 import { damageAtStop, judgeStop } from "./stops.js"
 import { addArrival, makeWorld, observe, withSite } from "./world.js"
 
-/** Each pipeline meets `faultsEach` faults, which share its undisturbed run. One in `deltaEvery` merges into Delta. */
-export const generate = ({ pipelines, faultsEach, deltaEvery, longest }) =>
-  Array.from({ length: pipelines }, (_, index) =>
-    generatePipeline(`resume ${index}`, { delta: index % deltaEvery === 6, longest }),
+/**
+ * Each pipeline meets `faultsEach` faults, which share its undisturbed run. After `pipelines` come `python` more, with
+ * steps in Python. One in `deltaEvery` merges into Delta.
+ */
+export const generate = ({ pipelines, python = 0, faultsEach, deltaEvery, longest }) =>
+  Array.from({ length: pipelines + python }, (_, index) =>
+    generatePipeline(`resume ${index}`, { delta: index % deltaEvery === 6, python: index >= pipelines, longest }),
   )
     .flatMap((pipeline) => Array(faultsEach).fill(pipeline))
     .map((pipeline, number) => {
@@ -110,7 +113,7 @@ const disturbAndResume = async (world, undisturbed, { number, pipeline, fault, c
   const situation = { pipeline: faulty, fault, change }
 
   // A retry can stop as a resume does.
-  const unplanned = first.errors.filter((message) => !message.includes(PLANNED) && fault.kind !== "unwritable target")
+  const unplanned = first.errors.filter((message) => !isPlanned(message, fault))
   reasonsFor(unplanned, { ...situation, change: { edited: [] }, before: progress, after: progress })
 
   if (change.arrival) await addArrival(world, storeOf(pipeline, change.arrival))

@@ -7,6 +7,7 @@ import {
   isCommand,
   isUndeclared,
   lineageOf,
+  modesInSql,
   onlyOverwrites,
   readsOwnTarget,
   storesBehind,
@@ -106,7 +107,8 @@ export const REASONS = {
       steps.some((step) => {
         if (step.kind === "script") return before.failed(step) || before.interrupted(step)
         // TRUNCATE and INSERT OVERWRITE can be repeated; no generated overwrite reads its own target.
-        return isCommand(step) && !destroys(step) && fault.kind.startsWith("kill") && before.interrupted(step)
+        const isUnrepeatable = (isCommand(step) && !destroys(step)) || modesInSql(step).includes("append")
+        return isUnrepeatable && fault.kind.startsWith("kill") && before.interrupted(step)
       }),
   },
   diverged: {
