@@ -10,8 +10,8 @@ export const SHARES = {
   sql: 0.35,
   insert: 0.35,
   truncate: 0.3,
-  "create view": 0.3,
-  use: 0.3,
+  "create view": 0.8,
+  use: 0.8,
 }
 
 const weightsOfCalls = (pipeline, target, plain) => {
