@@ -3,7 +3,7 @@ import { Effect, type Either, type Scope } from "effect"
 import { OVERWRITE_MODE } from "../Publish/Target.js"
 import type { Driver, WriteSpec } from "../Spark/Driver.js"
 import { digestOf, outcomeUnknown } from "../Spark/ExactlyOnce.js"
-import { type Footprint, shared } from "../Spark/Footprint.js"
+import type { Footprint } from "../Spark/Footprint.js"
 import type { Change } from "../Spark/Ledger.js"
 import { FRAME_VIEW } from "../Spark/Names.js"
 import * as Options from "../Spark/Options.js"
@@ -11,15 +11,16 @@ import { SparkError } from "../Spark/SparkError.js"
 import type { Impact } from "../Spark/Sql/Commands.js"
 import { isPlainDelete } from "../Spark/SqlText.js"
 import { namesOf, type Place, type Reading } from "../Spark/Storage.js"
-import { commandOf, impactOf, isBuiltIn, placesChanged } from "./Data/Declared.js"
+import { impactOf, isBuiltIn, placesChanged } from "./Data/Declared.js"
 import { distinct, sourceOf } from "./Data/Survey.js"
 import type { Task } from "./ExecutionContext.js"
 import { appliedIn, type Write } from "./Journal/History.js"
 import type { Facts, Source } from "./Journal/Journal.js"
 import { positions } from "./Journal/Outdated.js"
 import * as Repeat from "./Journal/Repeat.js"
-import { destroys, readsTarget, rewritten, type Stop, what } from "./Journal/Writes.js"
+import { readsTarget, rewritten, type Stop, what } from "./Journal/Writes.js"
 import type { Trail } from "./Trail.js"
+import { avoidUnmade, spareUnread } from "./Unfinished.js"
 
 export interface Found extends Facts {
   readonly places: ReadonlyArray<Place>
@@ -112,6 +113,7 @@ export const judge = (
     const { run, execution } = task
     const { inherited, outdated, retried } = execution
     yield* spareUnread(task, write)
+    yield* avoidUnmade(task, write.sources, [], write.impact === "keeps" ? [] : write.places)
     if (trail.overtakenBy) return yield* stopped(rewritten(write.component, trail.overtakenBy))
     // Format 1 left no mark on such a write.
     if (same?.phase === "sent" && !same.record.places && readsTarget(write))
@@ -153,25 +155,6 @@ export const judge = (
         `It writes other rows than its earlier try did. Those that only that try had stay in ${write.places[0]?.shown}.`,
       )
     return voided
-  })
-
-/** A component that declares nothing runs whatever has failed before it, but must not destroy what that had yet to copy. */
-const spareUnread = ({ run, node, execution }: Task, write: Facts): Effect.Effect<void, SparkError> =>
-  Effect.gen(function* () {
-    for (const other of node.step.declares || !destroys(write) ? [] : run.graph.slice(0, node.index)) {
-      if (!execution.runs(other) || run.resultOf(other)?.status === "success") continue
-      const { sources = [], targets = [] } = execution.survey.expected[other.index] ?? {}
-      const used = [...(targets.length > 0 ? sources : []), ...targets, ...execution.touchedBy(other).reads]
-      // What a name stands for was looked up before the run gave it a meaning.
-      const mayUseAny =
-        targets.length > 0 && run.graph.slice(0, other.index).some(({ step }) => commandOf(step)?.redefines)
-      const unread = mayUseAny ? write.places[0] : shared(used, write.places)
-      if (unread)
-        return yield* new SparkError({
-          reason: "Invalid",
-          message: `It would replace or remove rows of ${unread.shown}, but "${other.step.name}" comes before it, has not finished, and may need them.`,
-        })
-    }
   })
 
 /** For the scope, keeps other runs from reading the places in order to write them. Afterwards, Spark lists their files anew. */

@@ -7,6 +7,7 @@ import type { Reader } from "./Data/Provenance.js"
 import type { Task } from "./ExecutionContext.js"
 import type { Write } from "./Journal/History.js"
 import type { Source } from "./Journal/Journal.js"
+import { avoidUnmade } from "./Unfinished.js"
 
 export interface Trail {
   readonly reader: Reader
@@ -33,14 +34,16 @@ export const start = ({ node, execution }: Task): Effect.Effect<Trail, SparkErro
 }
 
 export const follow =
-  ({ node, execution, turn }: Task, trail: Trail): Listener["reads"] =>
+  (task: Task, trail: Trail): Listener["reads"] =>
   (reading, isTaken) =>
     Effect.gen(function* () {
+      const { node, execution, turn } = task
       if (reading.isEmpty) return
       yield* turn
       if (!node.step.declares && reading.views.length === 0) yield* execution.keepTwinsOut
       yield* execution.heldViews.used(node, reading.views)
       const sources = yield* trail.reader.sourcesOf(reading)
       for (const source of sources) execution.touchedBy(node).reads.add(source)
+      yield* avoidUnmade(task, sources, reading.views)
       for (const source of isTaken ? sources : []) trail.taken.add(source)
     })

@@ -247,6 +247,18 @@ describe("after a failure, without fail-fast", () => {
     expect(result.error).toContain('"copy" comes before it, has not finished')
     expect(await ids(`${db}.t`)).toEqual([[1, 2]])
   })
+
+  it("a component that declares nothing uses no table or view that a failed one had yet to write", async () => {
+    const { db, root, run } = await world(({ db }) => [table(`${db}.t`)])
+    const copy = (name) =>
+      own(`copy ${name}`, function* (spark) {
+        yield* spark.table(name).write.mode("append").parquet(`${root}/out`)
+      })
+    const steps = [command("fill", `INSERT INTO ${db}.t ${failing("range(2)")}`), view("v", `SELECT * FROM ${db}.t`)]
+    const { error } = await run([...steps, copy(`${db}.t`), copy("v")], { failFast: false })
+    expect(error).toMatch(/"fill" comes before it, and has yet to write that.*It uses the view v, but "v" comes/s)
+    expect(fs.existsSync(`${root}/out`)).toBe(false)
+  })
 })
 
 it("fail-fast lets a write that is not staged finish", async () => {

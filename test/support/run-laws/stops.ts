@@ -96,6 +96,11 @@ export const REASONS = {
           isUndeclared(step) && destroys(step) && steps.some((other) => other.id < step.id && !before.finished(other)),
       ),
   },
+  unmade: {
+    text: "and has yet to write that",
+    applies: ({ steps, before }) =>
+      steps.some((step) => isUndeclared(step) && steps.some((other) => other.id < step.id && !before.finished(other))),
+  },
   unselected: { text: "is not selected", applies: ({ change }) => change.only !== undefined },
   gone: {
     text: "is no longer in the pipeline",
