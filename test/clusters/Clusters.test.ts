@@ -62,6 +62,7 @@ describe.each(["3.4.0", "3.5.7", "4.3.0"])("Spark %s through connect_string", (v
       `,
       RETRY,
     )
+    if (version === "3.4.0") return expect(run.error).toContain("need Spark 3.5 or later")
     expect(run).toMatchObject(OK)
     expect(await p.ids("t")).toEqual([[2, 3]])
   })

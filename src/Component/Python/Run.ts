@@ -93,6 +93,8 @@ export const run = ({
     const { connection } = driver
     if (!connection)
       return yield* refused("A Python component needs a real engine, and cannot run on the mock. Use TestSpark.layer.")
+    if (driver.info.version.startsWith("3.4."))
+      return yield* refused(`Python components need Spark 3.5 or later, and this is ${driver.info.version}.`)
     const { scopes = { component: own, run: own } } = yield* ComponentContext
     const instance = yield* instanceFor(driver, yield* pool(scopes.run), scopes.component)
     const streams = yield* Scope.fork(scopes.run, ExecutionStrategy.sequential)

@@ -28,8 +28,7 @@ const isNewer = (a: string, b: string): boolean => lineOf(a).localeCompare(lineO
 
 /** A client that is newer than its server sends what that cannot read. Sail tells no version. */
 export const fits = (client: string, server: string): boolean =>
-  !isNewer(OLDEST_CLIENT, client) &&
-  (lineOf(server) === "" || !isNewer(client, server) || lineOf(client) === OLDEST_CLIENT)
+  !isNewer(OLDEST_CLIENT, client) && (lineOf(server) === "" || !isNewer(client, server))
 
 const clientFor = (server: string): Array<string> =>
   isNewer("4.0", server)
