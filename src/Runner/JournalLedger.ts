@@ -14,6 +14,7 @@ import type { JournalRecord, WriteRecord } from "./Journal/Journal.js"
 import { cannotRedo, isRedoable, readsTarget, rewritten, stateOf, what } from "./Journal/Writes.js"
 import type { RunContext } from "./RunContext.js"
 import type { Trail } from "./Trail.js"
+import { requireNotTakenBack, vanishedWith } from "./Vanished.js"
 
 export const recordIn = (run: RunContext, record: JournalRecord): Effect.Effect<void, SparkError> =>
   Effect.mapError(run.record(record), (cause) => new SparkError({ reason: "Execution", message: cause.message, cause }))
@@ -78,7 +79,10 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
         last.phase === "committed" &&
         progress.phase === "committed" &&
         last.rows === progress.rows
-      return isOnDisk ? Effect.void : recordIn(run, { ...known, witness: undefined, ...progress })
+      // By it a later try of the user's code can tell that the files have been removed.
+      const witness =
+        last?.id === known.id && progress.phase === "committed" && !isBuiltIn(node.step) ? last.witness : undefined
+      return isOnDisk ? Effect.void : recordIn(run, { ...known, witness, ...progress })
     })
 
   const admit = (isInPlace: boolean) =>
@@ -87,7 +91,13 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
         yield* recordIn(run, { ...earlier.record, phase: isInPlace ? "committed" : "undone" })
       yield* task.turn
       const found = yield* factsOf(task, trail, change as Change)
-      const same = alike && !hasOtherRows(task, writes.get(key) as Write, found) ? alike : undefined
+      const isOwnCode = alike && isInPlace && !isBuiltIn(node.step)
+      const vanished = isOwnCode ? yield* vanishedWith(task, writes.get(key) as Write, found, change as Change) : []
+      if (vanished.length > 0)
+        yield* Effect.logInfo(`What an earlier try wrote to ${found.places[0]?.shown} is gone, so it is written again.`)
+      for (const write of vanished) yield* recordIn(run, { ...write.record, phase: "undone" })
+      const same =
+        alike && vanished.length === 0 && !hasOtherRows(task, writes.get(key) as Write, found) ? alike : undefined
       const resent = same?.phase === "sent" ? same : undefined
       execution.touchedBy(node).writes.push(...found.places)
       for (const source of found.sources) execution.touchedBy(node).reads.add(source)
@@ -167,6 +177,7 @@ export const conclude = (
     // It may have ended early on finding its own rows.
     const found = unrepeated.find(({ places }) => shared([...trail.taken], places))
     if (found) return yield* stopped(rewritten(node.step.name, found))
+    yield* requireNotTakenBack(appliedBy(run.history, node.step.name), trail, unrepeated)
     for (const write of unrepeated)
       yield* Effect.logWarning(`An earlier try made its ${what(write)}, and this one has not. Those rows stay.`)
     return left.map(({ id }) => id)
