@@ -146,3 +146,7 @@ export const columnsOf = ({ fields }: StructType): Array<Column> =>
     type,
     ...(typeof fill === "string" ? { default: fill } : {}),
   }))
+
+/** Spark's `saveAsTable` drops the table that it overwrites, so nothing of its definition is a default. */
+export const definesAnew = ({ hasSparksDefaults, mode, into }: Write): boolean =>
+  hasSparksDefaults === true && mode === "overwrite" && into === undefined

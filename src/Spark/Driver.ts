@@ -62,7 +62,7 @@ export interface WriteSpec {
   readonly digest?: string | undefined
   /** @internal As `insertInto` or `writeTo`: an overwrite changes the rows of a table, and never its definition. */
   readonly into?: "insertInto" | "writeTo" | undefined
-  /** @internal Text files are written by Spark's own defaults, since that is how they will be read. */
+  /** @internal What is not said is as on Spark: the options of text files, and the format and partitions of a table that is overwritten. */
   readonly hasSparksDefaults?: boolean | undefined
   /** @internal For a write that says more than these fields can. Spark gets this command, with the request's rows. */
   readonly native?: Command | undefined

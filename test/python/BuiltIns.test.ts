@@ -56,7 +56,7 @@ const run = (stepsOf) =>
       ...(at === 0 && CLASSES.includes(name) && { class_path: `${side.module}.${name}` }),
     }))
     const { status, error } = await side.run(components)
-    return { status, error: /exists already/.exec(error)?.[0] ?? error }
+    return { status, error: /exists already|already exists/.test(error) ? "exists already" : error }
   })
 
 const folders = (...names) => onBoth(({ root }) => names.map((name) => linesIn(path.join(root, name))))

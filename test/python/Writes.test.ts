@@ -98,6 +98,54 @@ it("a retry stops rather than pass over an append of other rows", async () => {
   expect(await p.ids("Keys/", "Page/")).toEqual([[0], [10]])
 })
 
+it("a retry writes again what the component has taken back, or stops if it cannot tell", async () => {
+  const p = await project()
+  await p.sql(`CREATE TABLE ${p.db}.parts USING parquet PARTITIONED BY (day) AS SELECT 9L AS id, 0 AS day`)
+  const rows = (id) => `spark.sql("SELECT ${id}L AS id, ${id} AS day").write`
+  const undoing = (work, undo) => `${work}\nif self.tries == 1:\n    spark.sql(f"${undo}")\n    assert False`
+  const clearing = (folder, work) =>
+    `import shutil\nshutil.rmtree(f"{ROOT}/${folder}", ignore_errors=True)\n${work}\nassert self.tries == 2`
+  const create = (name) =>
+    `spark.sql(f"CREATE TABLE IF NOT EXISTS {DB}.${name} (id BIGINT, day INT) USING parquet")\n${rows(1)}.insertInto(f"{DB}.${name}")`
+  const bodies = {
+    Truncates: undoing(create("truncated"), "TRUNCATE TABLE {DB}.truncated"),
+    Drops: undoing(create("dropped"), "DROP TABLE {DB}.dropped"),
+    Clears: clearing("cleared", [1, 2].map((id) => `${rows(id)}.mode("append").parquet(f"{ROOT}/cleared")`).join("\n")),
+    DropsPart: undoing(`${rows(1)}.insertInto(f"{DB}.parts")`, "ALTER TABLE {DB}.parts DROP PARTITION (day = 1)"),
+    ClearsPart: clearing(
+      "days/day=2",
+      [1, 2].map((id) => `${rows(id)}.mode("append").partitionBy("day").parquet(f"{ROOT}/days")`).join("\n"),
+    ),
+  }
+  p.code(...Object.entries(bodies).map(([name, body]) => step(name, body)))
+  const { statuses, error } = await p.run(
+    Object.keys(bodies).map((name) => p.use(name, RETRY)),
+    { failFast: false },
+  )
+  expect(Object.values(statuses)).toEqual(["success", "success", "success", "failed", "failed"])
+  expect(error).toMatch(/a SQL command which this try has not made.*one of its files is gone/s)
+  expect(await p.ids("truncated", "dropped", "cleared/")).toEqual([[1], [1], [1, 2]])
+})
+
+it("saveAsTable defines anew the table that it overwrites, and has Spark's words for one that exists", async () => {
+  const p = await project()
+  const run = await p.once(`
+    t, rows = f"{DB}.t", spark.sql("SELECT 'eu' AS region, '' AS name")
+    rows.write.partitionBy("region").format("csv").saveAsTable(t)
+    rows.write.mode("overwrite").saveAsTable(t)
+    assert spark.table(t).collect() == [("eu", "")]
+    rows.withColumn("more", F.lit(1)).write.mode("append").option("mergeSchema", True).saveAsTable(t)
+    assert spark.table(t).columns == ["region", "name", "more"]
+    try:
+        rows.write.saveAsTable(t)
+    except AnalysisException as error:
+        assert error.getCondition() == "TABLE_OR_VIEW_ALREADY_EXISTS" and "already exists" in str(error)
+    else:
+        raise AssertionError("It was written.")
+  `)
+  expect(run).toMatchObject(OK)
+})
+
 it("insertInto goes by position, keeps the table's definition, and follows the session's overwrite mode", async () => {
   const p = await project()
   await p.sql(

@@ -172,7 +172,19 @@ const choice = ({ options }: Draft, key: keyof typeof CHOICES): Effect.Effect<st
     : refused(`The option ${key} is one of ${CHOICES[key].join(", ")}, not "${value}".`)
 }
 
+/** Delta and Iceberg heed the option themselves. */
+const mergesSchema = ({ format, options }: Draft): boolean =>
+  !isLakehouse(format) && Options.get(options, "mergeSchema")?.toLowerCase() === "true"
+
 const inPythonsWords = (error: SparkError): SparkError => {
+  if (error.reason === "AlreadyExists" && error.errorClass === undefined) {
+    // Code goes by Spark's name and words for it.
+    const errorClass = error.message.startsWith("Table ") ? "TABLE_OR_VIEW_ALREADY_EXISTS" : "PATH_ALREADY_EXISTS"
+    return amend(error, {
+      errorClass,
+      message: `[${errorClass}] ${error.message.replace("exists already", "already exists")}`,
+    })
+  }
   const hints = [
     /on_schema_change/.test(error.message) &&
       'In Python that is the writer\'s option "on_schema_change", or for all writes python.on_schema_change in the config.',
@@ -234,7 +246,8 @@ export const write = (
       ...draft,
       options: Options.without(draft.options, ...Object.keys(CHOICES)),
       onSchemaChange:
-        ((yield* choice(draft, "on_schema_change")) as OnSchemaChange | undefined) ?? visit.onSchemaChange,
+        ((yield* choice(draft, "on_schema_change")) as OnSchemaChange | undefined) ??
+        (mergesSchema(draft) ? "evolve" : visit.onSchemaChange),
       safe: (yield* choice(draft, "safe")) !== "false",
       mergeKeys: [],
       singleFile: false,

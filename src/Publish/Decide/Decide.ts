@@ -1,6 +1,6 @@
 /** Decides from a write and its target on one strategy, or on a refusal. Pure, so `plan` shows what a run will do. */
 import { isText } from "../../Schema/DataType.js"
-import { isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
+import { definesAnew, isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
 import type { Decision, Plan } from "./Decision.js"
 import { asGiven } from "./Fit.js"
 import { forDatabase } from "./ForDatabase.js"
@@ -30,7 +30,11 @@ export const decide = (target: Target, given: Write): Decision => {
 
 /** A table has its own format, unless the request names another. A path is written in the request's. */
 const formatOf = (target: Target, write: Write): string =>
-  target.kind === "table" && write.format === undefined ? (target.format ?? write.wantedFormat) : write.wantedFormat
+  target.kind === "table" &&
+  write.format === undefined &&
+  !(definesAnew(write) && isFileFormat(target.format) && isFileFormat(write.wantedFormat))
+    ? (target.format ?? write.wantedFormat)
+    : write.wantedFormat
 
 const checkRequest = (target: Target, write: Write): void => {
   const format = formatOf(target, write)

@@ -2,7 +2,7 @@
 import { agree, type StructType, show } from "../../Schema/DataType.js"
 import * as Options from "../../Spark/Options.js"
 import { contains } from "../Files.js"
-import { OVERWRITE_MODE, sameName, sameNames, type TableTarget, type Write } from "../Target.js"
+import { definesAnew, OVERWRITE_MODE, sameName, sameNames, type TableTarget, type Write } from "../Target.js"
 import { EXACT_TIMES, UNTRIMMED } from "../TextOptions.js"
 import { dynamicIgnored, keepsOldRows, noPartitions, otherPartitioning, type Plan, rulesFor } from "./Decision.js"
 import { fit } from "./Fit.js"
@@ -50,12 +50,14 @@ const modeOf = (target: TableTarget, { mode, options, settings, safe, partitionB
   return mode
 }
 
-const partitioningOf = (target: TableTarget, { partitionBy, rows, mode }: Write): ReadonlyArray<string> =>
-  partitionBy.length > 0
+const partitioningOf = (target: TableTarget, write: Write): ReadonlyArray<string> => {
+  const { partitionBy, rows, mode } = write
+  return partitionBy.length > 0 || definesAnew(write)
     ? partitionBy
     : (target.partitionBy ?? []).filter(
         (column) => keepsOldRows(mode) || rows.fields.some(({ name }) => sameName(name, column)),
       )
+}
 
 const fitToTable = (target: TableTarget, write: Write) =>
   fit(write.rows, target.columns ?? [], rulesFor(target, write, { adds: "top level" }))
