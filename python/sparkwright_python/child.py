@@ -73,7 +73,11 @@ class Child:
             "run": host.run,
             "close": host.close,
         }
-        self.at_once: dict[str, Callable[..., object]] = {"digest": digests.of_plan, "cancel": self.cancel}
+        self.at_once: dict[str, Callable[..., object]] = {
+            "digest": digests.of_plan,
+            "mark": session.mark,
+            "cancel": self.cancel,
+        }
 
     def cancel(self) -> None:
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR2)

@@ -11,7 +11,7 @@ import threading
 import types
 from typing import Any, NoReturn
 
-from . import classic, early_udfs, failures, functions
+from . import classic, early_udfs, failures, functions, values
 
 address = ""
 lock = threading.Lock()
@@ -42,7 +42,14 @@ def connect() -> Any:
         logging.getLogger(name).disabled = True
     classic.install()
     functions.install()
+    values.install()
     return spark
+
+
+def mark() -> str:
+    """A number between those of the steps that have been made and those to come."""
+    plan = importlib.import_module("pyspark.sql.connect.plan").LogicalPlan
+    return str(plan(None)._plan_id)
 
 
 def get() -> None:

@@ -1,15 +1,16 @@
 /**
  * In classic PySpark a DataFrame keeps the files and the views that it found when it was made. Over Connect it is a plan
- * whose names are looked up at each use. So we keep their meaning for it, in views of our own.
+ * whose names are looked up at each use. So we keep their meaning for it, in views of our own. The child numbers the
+ * steps of its plans as it makes them, which tells those that are older than a change.
  */
 import { randomBytes } from "node:crypto"
-import { create, toBinary } from "@bufbuild/protobuf"
+import { isMessage, toBinary } from "@bufbuild/protobuf"
 import { Effect } from "effect"
 import { isFileFormat } from "../../Publish/Target.js"
-import { type Relation as Plan, RelationCommonSchema, RelationSchema } from "../../Spark/Connect/spark_connect_pb.js"
+import { ExpressionStringSchema, type Relation as Plan, RelationSchema } from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import { type Driver, prepareOf } from "../../Spark/Driver.js"
-import { FRAME_VIEW, partsOf, quoteParts, viewName } from "../../Spark/Names.js"
+import { FRAME_VIEW, partsOf, quoteParts } from "../../Spark/Names.js"
 import { Observer } from "../../Spark/Observer.js"
 import * as Relation from "../../Spark/Relation.js"
 import { isDeclined, type SparkError } from "../../Spark/SparkError.js"
@@ -20,39 +21,19 @@ type Kept = Effect.Effect<void, SparkError>
 export interface Bindings {
   /** The plan as it was meant. The child sends each read once when it is made, so this is also how we learn of it. */
   readonly apply: (plan: Plan) => Effect.Effect<Plan, SparkError>
-  /** For the result of a query, to which the child gives an id of its own. */
-  readonly tagged: (plan: Plan) => Plan
-  readonly beforeReplacing: (view: string) => Kept
+  /** Hears of the result of a query. */
+  readonly note: (plan: Plan) => void
+  /** Before a view or a table of that name is defined anew or dropped. `isTemporary` if that is a view of the session. */
+  readonly beforeReplacing: (parts: ReadonlyArray<string>, isTemporary: boolean) => Kept
   /** Before the current database changes. */
   readonly beforeUse: Kept
   /** Before a setting or a function does, which the text of a query may name. */
   readonly beforeSetting: (name: string) => Kept
 }
 
-interface Leaf {
-  readonly plan: Plan
-  /** The names in it that have no namespace. */
-  readonly names: ReadonlyArray<string>
-  /** For a name that has changed its meaning, the view that has the old one. */
-  readonly renamed: Map<string, string>
-  /** The view that stands for all of it. */
-  whole?: string
-}
-
 export const hiddenName = (id: string = randomBytes(8).toString("hex")): string => `${FRAME_VIEW}${id}`
 
-const keyOf = ({ common }: Plan): string => common?.sourceInfo || String(common?.planId)
-
-const namesIn = ({ relType }: Plan): Array<string> => {
-  const table = relType.case === "read" ? relType.value.namedTable?.unparsedIdentifier : undefined
-  const all =
-    relType.case === "sql"
-      ? SqlText.analyze(relType.value.query).reads.map(({ parts }) => parts)
-      : table
-        ? [partsOf(table)]
-        : []
-  return all.flatMap((parts) => (parts.length === 1 ? parts.map((name) => name.toLowerCase()) : []))
-}
+const nameOf = (parts: ReadonlyArray<string>): string => quoteParts(parts).toLowerCase()
 
 const listsFiles = ({ relType }: Plan): boolean => {
   const source = relType.case === "read" && !relType.value.isStreaming ? relType.value.dataSource : undefined
@@ -63,82 +44,126 @@ const listsFiles = ({ relType }: Plan): boolean => {
 /** A view hides that column. */
 const mayUseMetadata = (plan: Plan): boolean => Buffer.from(toBinary(RelationSchema, plan)).includes("_metadata")
 
-export const make = (driver: Driver): Bindings => {
-  const leaves = new Map<string, Leaf>()
-  const table = (name: string) => new DataFrameReader(driver).table(quoteParts([name])).relation
+/** A copy in which each SQL text of a column or a condition is changed, given the step that it is in. */
+const mapTexts = <A>(value: A, change: (text: string, step: Plan) => string, step?: Plan): A => {
+  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value
+  if (isMessage(value, ExpressionStringSchema) && step) return { ...value, expression: change(value.expression, step) }
+  const inner = (item: unknown) => mapTexts(item, change, isMessage(value, RelationSchema) ? value : step)
+  return (
+    Array.isArray(value)
+      ? value.map(inner)
+      : Object.fromEntries(Object.entries(value).map(([key, item]) => [key, inner(item)]))
+  ) as A
+}
 
-  const note = (plan: Plan): Leaf | undefined => {
-    if (plan.relType.case !== "read" && plan.relType.case !== "sql") return undefined
-    const leaf = leaves.get(keyOf(plan)) ?? { plan, names: namesIn(plan), renamed: new Map() }
-    leaves.set(keyOf(plan), leaf)
-    return leaf
+/** `mark` gives a number that is above those of all steps so far, and below those to come. */
+export const make = (driver: Driver, mark: Effect.Effect<bigint, SparkError>): Bindings => {
+  /** For a name or the text of a query, the views that have its earlier meanings, oldest first. */
+  const meanings = new Map<string, Array<{ readonly until: bigint; readonly view: string }>>()
+  const names = new Set<string>()
+  const queries = new Map<string, Plan>()
+  /** For the number of each read of files, the view that has listed them. */
+  const listings = new Map<bigint | undefined, string>()
+  const table = (name: string) => new DataFrameReader(driver).table(name).relation
+
+  const earlier = (key: string, { common }: Plan) =>
+    meanings.get(key)?.find(({ until }) => (common?.planId ?? until) < until)?.view
+  const redirected = (text: string, step: Plan) => SqlText.redirect(text, (parts) => earlier(nameOf(parts), step)).text
+  const keyOf = ({ relType }: Plan) =>
+    Buffer.from(toBinary(RelationSchema, { $typeName: "spark.connect.Relation", relType })).toString("base64")
+
+  const note: Bindings["note"] = (plan) => {
+    const { relType } = plan
+    if (relType.case === "read" && relType.value.namedTable)
+      names.add(nameOf(partsOf(relType.value.namedTable.unparsedIdentifier)))
+    if (relType.case !== "sql") return
+    for (const { parts } of SqlText.analyze(relType.value.query).reads) names.add(nameOf(parts))
+    queries.set(keyOf(plan), plan)
   }
 
-  const bound = (plan: Plan): Plan => {
-    const { renamed, names: [alias] = [], whole } = note(plan) ?? {}
-    const { relType } = plan
-    if (whole !== undefined) return table(whole)
-    if (!renamed?.size || alias === undefined) return plan
-    if (relType.case !== "sql")
-      return Relation.make({ case: "subqueryAlias", value: { input: table(renamed.get(alias) ?? alias), alias } })
-    const { text: query } = SqlText.redirect(relType.value.query, ([name = "", ...rest]) =>
-      rest.length === 0 ? renamed.get(name.toLowerCase()) : undefined,
-    )
-    return { ...plan, relType: { case: "sql", value: { ...relType.value, query } } }
+  const bound = (leaf: Plan): Plan => {
+    const { relType } = leaf
+    if (relType.case === "sql") {
+      const query = redirected(relType.value.query, leaf)
+      const whole = query === relType.value.query ? earlier(keyOf(leaf), leaf) : undefined
+      return whole ? table(whole) : { ...leaf, relType: { case: "sql", value: { ...relType.value, query } } }
+    }
+    const parts =
+      relType.case === "read" && !relType.value.isStreaming && relType.value.namedTable
+        ? partsOf(relType.value.namedTable.unparsedIdentifier)
+        : []
+    const view = earlier(nameOf(parts), leaf)
+    return view
+      ? Relation.make({ case: "subqueryAlias", value: { input: table(view), alias: parts.at(-1) ?? "" } })
+      : leaf
   }
 
   /** The component has not taken these rows by that. */
   const keep = (plan: Plan) =>
     Effect.gen(function* () {
-      const [hidden, observer] = [hiddenName(), yield* Observer]
-      yield* Effect.provideService(driver.createView(plan, hidden, true), Observer, { ...observer, reads: undefined })
-      return hidden
+      const [view, observer] = [hiddenName(), yield* Observer]
+      yield* Effect.provideService(driver.createView(plan, view, true), Observer, { ...observer, reads: undefined })
+      return view
     })
-  const keepWhole = (leaf: Leaf): Kept =>
-    Effect.map(keep(bound(leaf.plan)), (hidden) => {
-      leaf.whole = hidden
-    })
-  /** What is gone already has no meaning to keep. */
-  const ifThere = (work: Kept): Kept => Effect.catchIf(work, isDeclined, () => Effect.void)
-  const open = () => [...leaves.values()].filter(({ whole }) => whole === undefined)
 
-  const beforeReplacing = (view: string): Kept =>
+  /** What is not there has no meaning to keep. */
+  const retire = (all: ReadonlyArray<readonly [key: string, now: Plan]>): Kept =>
     Effect.gen(function* () {
-      const name = viewName(view)
-      const users = open().filter(({ names, renamed }) => names.includes(name) && !renamed.has(name))
-      const hidden = users.length > 0 && (yield* keep(table(name)))
-      for (const { renamed } of hidden ? users : []) renamed.set(name, hidden || "")
-    }).pipe(ifThere)
+      const until = all.length > 0 ? yield* mark : 0n
+      for (const [key, now] of all) {
+        const view = yield* Effect.catchIf(keep(now), isDeclined, () => Effect.succeed(undefined))
+        if (view) meanings.set(key, [...(meanings.get(key) ?? []), { until, view }])
+      }
+    })
+  const retireNames = (some: Iterable<string>): Kept => {
+    const all = [...new Set(some)]
+    // Until the child names one again, no step has its new meaning.
+    for (const name of all) names.delete(name)
+    return retire(all.map((name) => [name, table(name)]))
+  }
+  const viewsBehind = (name: string) =>
+    driver.storage?.reading({ data: [{ table: name }], calls: [], opaque: false }).views
 
   return {
+    note,
     apply: (plan) =>
       Effect.gen(function* () {
-        const files = Relation.leaves(plan).filter(listsFiles)
-        for (const leaf of files.flatMap((each) => note(each) ?? [])) {
-          if (leaf.whole !== undefined) continue
+        const leaves = Relation.leaves(plan)
+        const files = leaves.filter(listsFiles)
+        leaves.forEach(note)
+        for (const leaf of files) {
+          if (listings.has(leaf.common?.planId)) continue
           // It waits for its turn, and for what it reads to be mended, before the files are listed.
-          yield* prepareOf(driver)(leaf.plan, false)
-          yield* keepWhole(leaf)
+          yield* prepareOf(driver)(leaf, false)
+          listings.set(leaf.common?.planId, yield* keep(leaf))
         }
         const listsAnew = files.length > 0 && mayUseMetadata(plan)
-        return Relation.mapLeaves(plan, (leaf) => (listsAnew && listsFiles(leaf) ? leaf : bound(leaf)))
+        const inText = (text: string, step: Plan) =>
+          /\bfrom\b/i.test(text) ? redirected(`SELECT ${text}`, step).slice("SELECT ".length) : text
+        return Relation.mapLeaves(meanings.size > 0 ? mapTexts(plan, inText) : plan, (leaf) =>
+          listsFiles(leaf) && !listsAnew
+            ? table(listings.get(leaf.common?.planId) ?? "")
+            : meanings.size > 0
+              ? bound(leaf)
+              : leaf,
+        )
       }),
-    tagged: (plan) => {
-      const tagged = { ...plan, common: create(RelationCommonSchema, { sourceInfo: hiddenName() }) }
-      note(tagged)
-      return tagged
-    },
-    beforeReplacing,
-    beforeUse: Effect.suspend(() =>
-      Effect.forEach(new Set(open().flatMap(({ names }) => names)), (name) => beforeReplacing(quoteParts([name])), {
-        discard: true,
+    beforeReplacing: (parts, isTemporary) =>
+      Effect.suspend(() => {
+        const last = parts.at(-1)?.toLowerCase() ?? ""
+        const isAffected = (name: string) => partsOf(name).at(-1) === last || viewsBehind(name)?.includes(last)
+        // A subquery in a condition may name a view, and we do not see that until it is used.
+        const unseen = isTemporary && viewsBehind(nameOf(parts))?.length !== 0 ? [nameOf(parts)] : []
+        return retireNames([...[...names].filter(isAffected), ...unseen])
       }),
-    ),
+    beforeUse: Effect.suspend(() => retireNames([...names].filter((name) => partsOf(name).length === 1))),
     beforeSetting: (name) =>
       Effect.suspend(() => {
-        const isUsed = ({ plan: { relType } }: Leaf) =>
-          relType.case === "sql" && relType.value.query.toLowerCase().includes(name.toLowerCase())
-        return Effect.forEach(open().filter(isUsed), (leaf) => ifThere(keepWhole(leaf)), { discard: true })
+        const used = [...queries].filter(
+          ([, { relType }]) => relType.case === "sql" && relType.value.query.toLowerCase().includes(name.toLowerCase()),
+        )
+        for (const [key] of used) queries.delete(key)
+        return retire(used)
       }),
   }
 }

@@ -4,6 +4,7 @@ import { Effect, Stream } from "effect"
 import { rpc } from "../../Spark/Connect/Connection.js"
 import * as Proto from "../../Spark/Connect/spark_connect_pb.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
+import * as Columns from "./Columns.js"
 import * as Commands from "./Commands.js"
 import type { Call } from "./Gateway.js"
 import * as Seeds from "./Seeds.js"
@@ -96,6 +97,7 @@ export const respond = (
   const request = requests[0] as never
   const responses = (): Stream.Stream<MessageShape<DescMessage>, SparkError> => {
     Seeds.inRequest(visit.driver.info, request)
+    Columns.inRequest(visit.lineage, request)
     switch (method) {
       case rpc.executePlan:
         return Commands.execute(visit, (request as Proto.ExecutePlanRequest).plan ?? create(Proto.PlanSchema))

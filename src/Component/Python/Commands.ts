@@ -2,8 +2,10 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf"
 import { Effect, Stream } from "effect"
 import * as Proto from "../../Spark/Connect/spark_connect_pb.js"
+import { partsOf } from "../../Spark/Names.js"
 import { Observer } from "../../Spark/Observer.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
+import { idsIn } from "./Columns.js"
 import * as Sql from "./Sql.js"
 import * as Streams from "./Streams.js"
 import { digestOf, meant, prepared, type Responses, relay, type Visit } from "./Visit.js"
@@ -20,10 +22,11 @@ const createView = (visit: Visit, command: Proto.Command, view: Proto.CreateView
     const { input, name, replace, isGlobal } = view
     if (isGlobal) {
       const createDataframeView = { ...view, input: yield* prepared(visit, input, true) }
+      yield* visit.bindings.beforeReplacing(partsOf(name), false)
       return yield* Effect.as(changedSession(), relay(visit, { command: { ...command, createDataframeView } }))
     }
     const relation = yield* meant(visit, input)
-    yield* visit.bindings.beforeReplacing(name)
+    yield* visit.bindings.beforeReplacing(partsOf(name), true)
     yield* visit.driver.createView(relation, name, replace)
     yield* (yield* Observer).madeView(name, yield* digestOf(visit, input as Proto.Relation))
     return answer()
@@ -37,7 +40,10 @@ const checkpoint = (visit: Visit, command: Proto.Command, given: Proto.Checkpoin
       relay(visit, { command: { ...command, checkpointCommand } }),
       ({ checkpointCommandResult: result }) =>
         Effect.sync(() => {
-          if (result?.relation) visit.checkpoints[result.relation.relationId] = digest
+          const id = result?.relation?.relationId
+          if (id === undefined) return
+          visit.checkpoints[id] = digest
+          visit.lineage.set(id, idsIn(visit.lineage, given.relation as Proto.Relation))
         }),
     )
   })

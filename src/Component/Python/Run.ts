@@ -1,5 +1,5 @@
 /** One try of a Python component. As in the original, all tries share one instance, opened before the first and closed after the last. */
-import { Effect, ExecutionStrategy, Exit, Scope } from "effect"
+import { Effect, Either, ExecutionStrategy, Exit, Scope } from "effect"
 import { within } from "../../RealTime.js"
 import type { Driver, OnSchemaChange } from "../../Spark/Driver.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
@@ -21,7 +21,7 @@ export interface Job {
   readonly pool: (run: Scope.Scope) => Effect.Effect<Pool>
 }
 
-interface Instance extends Pick<Visit, "child" | "bindings" | "checkpoints" | "beforeWorkers"> {
+interface Instance extends Pick<Visit, "child" | "bindings" | "checkpoints" | "lineage" | "beforeWorkers"> {
   /** Returns the child to the pool. */
   readonly scope: Scope.CloseableScope
   readonly byValue: boolean
@@ -72,7 +72,11 @@ const instanceFor = (driver: Driver, pool: Pool, tries: Scope.Scope): Effect.Eff
       ...(yield* setUpWorkers(driver, pool, child)),
       scope,
       child,
-      bindings: Bindings.make(driver),
+      bindings: Bindings.make(
+        driver,
+        Effect.map(child.ask<string>("mark"), (answer) => BigInt(Either.getOrThrow(answer))),
+      ),
+      lineage: new Map(),
       checkpoints: {},
       opening: undefined,
       close: undefined,

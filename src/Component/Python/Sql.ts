@@ -7,7 +7,7 @@ import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { SqlParams } from "../../Spark/Driver.js"
 import { commandOnce, sqlOnce } from "../../Spark/ExactlyOnce.js"
 import type { LiteralValue } from "../../Spark/Literal.js"
-import { quoteName } from "../../Spark/Names.js"
+import { partsOf, quoteName } from "../../Spark/Names.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import { hiddenName } from "./Bindings.js"
@@ -41,7 +41,7 @@ const viewOf = (visit: Visit, plan: Proto.Relation | undefined): Effect.Effect<s
   Effect.gen(function* () {
     const relation = yield* meant(visit, plan)
     const name = hiddenName(yield* digestOf(visit, plan as Proto.Relation))
-    yield* visit.bindings.beforeReplacing(name)
+    yield* visit.bindings.beforeReplacing([name], false)
     yield* visit.driver.createView(relation, name, true)
     return name
   })
@@ -60,6 +60,17 @@ const statementOf = (visit: Visit, { input, sql: query, args, posArgs }: Proto.S
     }
     return { text, params: paramsOf(statement) }
   })
+
+const REDEFINES =
+  /^\s*((create|drop|alter)\s+(or\s+replace\s+)?(global\s+)?(temp\w*\s+)?view|alter\s+table\s+\S+\s+\w+\s+columns?)\s+(if\s+(not\s+)?exists\s+)?([\w.`]*)/i
+
+/** The views that it replaces or drops, and the table whose columns it changes. */
+const redefinedBy = ({ view, source, targets = [] }: SqlText.Statement): Array<ReadonlyArray<string>> => {
+  const match = REDEFINES.exec(source.text)
+  if (view !== undefined || !match) return view === undefined ? [] : [[view]]
+  const named = targets.flatMap((target) => ("table" in target ? target.table : []))
+  return (named.length > 0 ? named : match.slice(-1)).map(partsOf)
+}
 
 const beforeSessionChange = ({ bindings }: Visit, { redefines, source }: SqlText.Statement) => {
   const [, variable, key] = /^\s*set\s+(?:var(?:iable)?\s+(\w+)|`?(?:\w+:)?([\w.]+))/i.exec(source.text) ?? []
@@ -80,16 +91,15 @@ export const sql = (visit: Visit, command: Proto.SqlCommand): Effect.Effect<Prot
     const { driver, bindings } = visit
     const { text, params } = yield* statementOf(visit, command)
     const statement = SqlText.analyze(text, params)
-    const [dropped] = statement.verb === "drop" ? statement.writes : []
-    const view =
-      statement.view ?? (dropped?.parts.length === 1 && /^\s*drop\s+view/i.test(text) ? dropped.parts[0] : undefined)
-    if (view !== undefined) yield* bindings.beforeReplacing(view)
+    for (const parts of redefinedBy(statement))
+      yield* bindings.beforeReplacing(parts, statement.view !== undefined || statement.verb === "drop")
     if (statement.kind === "session") yield* beforeSessionChange(visit, statement)
     const once = sqlOnce(driver, statement.kind === "query" ? Seeds.inQuery(driver.info, text) : text, params)
     const result = yield* SqlText.changesData(statement) ? change(visit, once) : once
+    bindings.note(result)
     const [, listed] = /^\s*show\s+(table|view)/i.exec(text) ?? []
     const isListing = listed !== undefined && !/^\s*show\s+table\s+(?!extended)/i.test(text)
-    return isListing ? yield* withoutOurViews(visit, result, `${listed}Name`) : bindings.tagged(result)
+    return isListing ? yield* withoutOurViews(visit, result, `${listed}Name`) : result
   })
 
 /** Sends what has no SQL text through the ledger, which takes it for the statement `like`. */
@@ -142,7 +152,7 @@ export const catalog = (
     if (database || current) yield* bindings.beforeUse
     if (database) yield* sqlOnce(driver, `USE ${quoteName(database.dbName)}`)
     if (current) yield* sqlOnce(driver, `SET CATALOG ${quoteName(current.catalogName)}`)
-    if (dropTempView) yield* bindings.beforeReplacing(dropTempView.viewName)
+    if (dropTempView) yield* bindings.beforeReplacing(partsOf(dropTempView.viewName), true)
     if (recoverPartitions)
       return yield* change(
         visit,

@@ -16,6 +16,7 @@ import { refused, type SparkError } from "../../Spark/SparkError.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import type { Bindings } from "./Bindings.js"
 import type { Child } from "./Child.js"
+import type { Lineage } from "./Columns.js"
 
 export type Change = Effect.Effect<unknown, SparkError>
 
@@ -27,6 +28,7 @@ export interface Visit {
   readonly onSchemaChange: OnSchemaChange | undefined
   /** For the id of each checkpoint of a DataFrame, the hash of its plan. */
   readonly checkpoints: Record<string, string>
+  readonly lineage: Lineage
   /** Hears of each write and command that has gone through the ledger. */
   readonly made: (change: Change) => void
   /** Its streams end with this: when the try fails, and otherwise with the run. */
