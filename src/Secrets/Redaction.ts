@@ -38,6 +38,13 @@ export const register = (secret: string): void => {
     secret.trim(),
     JSON.stringify(secret).slice(1, -1),
     encodeURIComponent(Buffer.from(secret).toString()),
+    // As Python's json and repr escape it, and as `show` cuts it.
+    JSON.stringify(secret)
+      .slice(1, -1)
+      .replace(/[^ -~]/g, (sign) => `\\u${sign.charCodeAt(0).toString(16).padStart(4, "0")}`),
+    secret.replaceAll("\\", "\\\\"),
+    secret.replace(/[\\']/g, "\\$&"),
+    secret.length > 20 ? `${secret.slice(0, 17)}...` : secret,
     // As Java escapes it.
     new URLSearchParams({ "": secret }).toString().slice(1),
     // As it comes out of a gRPC status of Sail's.

@@ -66,7 +66,7 @@ it("retry_on_exceptions goes by the exception's ancestors, and without it what c
 
 it("prints and logs carry the component's name, and are masked", async () => {
   const p = await project()
-  process.env.PLANNED_KEY = "k3y-0f-th3-ap1"
+  process.env.PLANNED_KEY = `k3y-0f-"thé"-\\ap1-that-is-long`
   p.code(
     step("First", `print("unfinished", end="")`),
     step(
@@ -75,7 +75,10 @@ it("prints and logs carry the component's name, and are masked", async () => {
       print("printed", self.key)
       self.logger.warning("logged %s", self.key)
       self.logger.debug("hidden")
-      os.system(f"echo from a shell {self.key} >&2")
+      import json
+      print(json.dumps(self.key), repr(self.key))
+      spark.range(1).select(F.lit(self.key).alias("a")).show()
+      os.write(2, f"from a shell {self.key}\\n".encode())
       raise ValueError(self.key)
     `,
     ),
