@@ -52,18 +52,28 @@ export const vanishedWith = (
     const now = yield* place.stamp(true)
     const hadRows = write.rows !== 0 && write.restamps?.[place.id]?.[1] !== ABSENT
     if (now === ABSENT) return hadRows ? [write, ...own] : []
+    const { target } = write
+    const witnessed =
+      target && write.witness && !("receipt" in write.witness)
+        ? "write" in change
+          ? change.write.target
+          : target
+        : undefined
+    const isThere = witnessed && (yield* driver.recover(witnessed, write))
+    const isChanged = targetStateOf(applied, write, now) === "changed"
+    // Between two tries of one process, a change is most likely the component's own doing.
+    const isInDoubt =
+      isThere === false || (isThere === undefined && isChanged && !task.execution.inherited.has(write.id))
+    // The code may go on to use these very files, as when it fills one scratch folder again and again.
+    const isReplaced = own.some((other) => other.target !== undefined && other.impact === "replaces")
+    if ([write, ...own].every((each) => each.repeatable && !readsTarget(each)) && (isInDoubt || isReplaced))
+      return [write, ...own]
     if (own.some(destroys)) return []
-    const { target, witness } = write
-    if (
-      target &&
-      witness &&
-      !("receipt" in witness) &&
-      !(yield* driver.recover("write" in change ? change.write.target : target, write))
-    )
-      return [write, ...own].every((each) => each.repeatable && !readsTarget(each))
-        ? [write, ...own]
-        : yield* stopped(cannotTell(write, "one of its files is gone"))
-    if (targetStateOf(applied, write, now) === "changed")
+    if (isInDoubt)
+      return yield* stopped(
+        cannotTell(write, isThere === false ? "one of its files is gone" : "the files there have changed since"),
+      )
+    if (isChanged)
       yield* Effect.logWarning(
         `${place.shown} has changed since an earlier try wrote to it. If this component removes files there, its rows may be missing.`,
       )

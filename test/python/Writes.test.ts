@@ -127,6 +127,47 @@ it("a retry writes again what the component has taken back, or stops if it canno
   expect(await p.ids("truncated", "dropped", "cleared/")).toEqual([[1], [1], [1, 2]])
 })
 
+it("a retry fills again a scratch folder or partitions that the component clears, and tells variables apart", async () => {
+  const p = await project()
+  p.code(
+    "import glob, shutil",
+    step(
+      "Exports",
+      `
+      for id in (1, 2):
+          spark.range(id, id + 1, 1, 1).write.mode("overwrite").parquet(f"{ROOT}/scratch")
+          os.makedirs(f"{ROOT}/export", exist_ok=True)
+          shutil.copy(glob.glob(f"{glob.escape(ROOT)}/scratch/part-*")[0], f"{ROOT}/export/{id}.parquet")
+      assert self.tries == 2
+    `,
+    ),
+    step(
+      "Days",
+      `
+      for id in (1, 2):
+          shutil.rmtree(f"{ROOT}/days/day={id}", ignore_errors=True)
+          rows = spark.sql(f"SELECT {id}L AS id, {id} AS day")
+          rows.write.mode("overwrite").option("partitionOverwriteMode", "dynamic").partitionBy("day").parquet(f"{ROOT}/days")
+      assert self.tries == 2
+    `,
+    ),
+    step(
+      "Pages",
+      `
+      spark.sql(f"DECLARE OR REPLACE VARIABLE page = {self.tries}")
+      spark.sql("SELECT page AS id").write.mode("append").parquet(f"{ROOT}/pages")
+      assert self.tries == 2
+    `,
+    ),
+  )
+  const { statuses } = await p.run(["Exports", "Days", "Pages"].map((name) => p.use(name, RETRY)))
+  expect(statuses).toEqual({ Exports: "success", Days: "success", Pages: "failed" })
+  expect(await p.ids("export/", "days/")).toEqual([
+    [1, 2],
+    [1, 2],
+  ])
+})
+
 it("saveAsTable defines anew the table that it overwrites, and has Spark's words for one that exists", async () => {
   const p = await project()
   const run = await p.once(`

@@ -71,7 +71,14 @@ const ofCommand = (visit: Visit, command: Proto.Command): Effect.Effect<Response
     // PySpark takes exactly one response to this.
     if (command.removeCachedRemoteRelationCommand)
       return yield* Effect.as(Stream.runDrain(relay(visit, { command })), answer())
-    if (command.registerFunction) yield* visit.bindings.beforeSetting(`${command.registerFunction.functionName}(`)
+    if (command.registerFunction) {
+      const call = `${command.registerFunction.functionName}(`
+      yield* visit.bindings.beforeSetting(call)
+      visit.definitions.set(call, yield* digestOf(visit, command))
+    }
+    // A plan has started no query.
+    if (command.streamingQueryCommand && visit.driver.rehearsal !== undefined)
+      return answer({ streamingQueryCommandResult: { awaitTermination: { terminated: true } } })
     if (command.registerFunction || command.registerTableFunction || command.registerDataSource)
       return yield* Effect.as(changedSession(), relay(visit, { command }))
     const onlyAsks =

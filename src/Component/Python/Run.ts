@@ -111,6 +111,7 @@ export const run = ({
       onSchemaChange,
       streams,
       following: [],
+      definitions: new Map(),
       made: (change) => changes.push(change),
     }
 
@@ -123,6 +124,7 @@ export const run = ({
         by_value: instance.byValue,
       })
       instance.opening = [...changes]
+      visit.definitions.clear()
     }
     instance.close = Effect.provide(serve(visit, "close"), yield* Effect.context<never>())
     yield* serve(visit, "run")

@@ -93,6 +93,8 @@ export const sql = (visit: Visit, command: Proto.SqlCommand): Effect.Effect<Prot
     const statement = SqlText.analyze(text, params)
     for (const parts of redefinedBy(statement))
       yield* bindings.beforeReplacing(parts, statement.view !== undefined || statement.verb === "drop")
+    const [, variable] = /^\s*(?:set|declare(?:\s+or\s+replace)?)\s+(?:var(?:iable)?\s+)(\w+)/i.exec(text) ?? []
+    if (variable) visit.definitions.set(variable.toLowerCase(), [text, params])
     if (statement.kind === "session") yield* beforeSessionChange(visit, statement)
     const once = sqlOnce(driver, statement.kind === "query" ? Seeds.inQuery(driver.info, text) : text, params)
     const result = yield* SqlText.changesData(statement) ? change(visit, once) : once

@@ -29,6 +29,8 @@ export interface Visit {
   /** For the id of each checkpoint of a DataFrame, the hash of its plan. */
   readonly checkpoints: Record<string, string>
   readonly lineage: Lineage
+  /** The variables and functions that this try has set, on which the rows of a plan depend unseen. */
+  readonly definitions: Map<string, unknown>
   /** Hears of each write and command that has gone through the ledger. */
   readonly made: (change: Change) => void
   /** Its streams end with this: when the try fails, and otherwise with the run. */

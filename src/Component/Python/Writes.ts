@@ -6,7 +6,7 @@ import * as Proto from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
 import type { Driver, OnSchemaChange, WriteMode, WriteSpec } from "../../Spark/Driver.js"
-import { describe, writeOnce } from "../../Spark/ExactlyOnce.js"
+import * as ExactlyOnce from "../../Spark/ExactlyOnce.js"
 import { partsOf } from "../../Spark/Names.js"
 import { Observer } from "../../Spark/Observer.js"
 import * as Options from "../../Spark/Options.js"
@@ -231,7 +231,7 @@ export const write = (
     if (native?.obstacle)
       yield* allowDirect(
         visit,
-        `With ${native.obstacle}, the write to ${describe(target)}`,
+        `With ${native.obstacle}, the write to ${ExactlyOnce.describe(target)}`,
         "a failure could leave it damaged",
       )
     const isUnknown =
@@ -253,8 +253,8 @@ export const write = (
       singleFile: false,
       forSpreadsheet: false,
       hasSparksDefaults: true,
-      digest: yield* digestOf(visit, command),
+      digest: ExactlyOnce.digestOf([yield* digestOf(visit, command), visit.definitions]),
       native: native && command,
     }
-    return yield* observing(visit, input, change(visit, writeOnce(driver, spec)))
+    return yield* observing(visit, input, change(visit, ExactlyOnce.writeOnce(driver, spec)))
   }).pipe(Effect.mapError(inPythonsWords))
