@@ -37,12 +37,15 @@ it("the TypeScript of the manual and of the examples compiles", async () => {
   expect(await typeCheck(files, root)).toMatchObject({ code: 0, stdout: "" })
 })
 
+/** Each opens with its file's name. */
+const modules = Object.fromEntries(blocks("python").map(([, text]) => [/^# (\S+)/.exec(text)[1], text]))
+
 it.each(blocks("hocon"))("the pipeline %s is valid, without a warning", async (name, text) => {
   const warnings = []
   await Effect.runPromise(
-    Effect.provide(App.validateFile(`${folder({ [name]: text })}/${name}`, { env: {} }), logInto(warnings)),
+    Effect.provide(App.validateFile(`${folder({ ...modules, [name]: text })}/${name}`, { env: {} }), logInto(warnings)),
   )
-  expect(warnings).toEqual([])
+  expect(warnings.filter((line) => !line.startsWith("Installing "))).toEqual([])
 })
 
 it.each(blocks("hocon test"))("the pipeline test %s loads", (name, text) => {

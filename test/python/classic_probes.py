@@ -74,6 +74,19 @@ def columns_of_other_frames(spark: SparkSession) -> Frames:
     yield whole.where("id < 3").select(part.id)
 
 
+def nulls(spark: SparkSession) -> Frames:
+    frame = spark.sql("SELECT id, CAST(NULL AS DATE) d, CAST(NULL AS STRING) s, CAST(NULL AS INT) i FROM range(1)")
+    yield frame.fillna({"d": "1900-01-01"}).na.fill({"s": 0}).fillna(0, subset=[]).dropna(subset=[])
+    yield frame.union(frame).dropDuplicates([])
+
+
+def through_pandas(spark: SparkSession) -> Frames:
+    nested = spark.sql(
+        "SELECT array(9007199254740993, NULL) a, struct(1 id) b, timestamp'2025-01-02 03:04:05' c"
+    ).toPandas()
+    yield spark.createDataFrame([(nested.to_csv(), str(nested.dtypes), str(spark.range(1).toPandas().attrs))])
+
+
 class Probes(DataFlow):
     name = "probes"
 
@@ -86,6 +99,14 @@ class Probes(DataFlow):
         self.spark.sql(f"USE {self.database}")
         found = {
             probe.__name__: [[frame.dtypes, sorted(map(repr, frame.collect()))] for frame in probe(self.spark)]
-            for probe in (replaced_views, aggregates_by_dict, decimals, local_rows, columns_of_other_frames)
+            for probe in (
+                replaced_views,
+                aggregates_by_dict,
+                decimals,
+                local_rows,
+                columns_of_other_frames,
+                nulls,
+                through_pandas,
+            )
         }
         self.output.write_text(json.dumps(found))
