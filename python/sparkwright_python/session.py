@@ -11,7 +11,7 @@ import threading
 import types
 from typing import Any, NoReturn
 
-from . import classic, early_udfs, failures, functions, values
+from . import classic, early_udfs, failures, functions, methods, values
 
 address = ""
 lock = threading.Lock()
@@ -43,6 +43,7 @@ def connect() -> Any:
     classic.install()
     functions.install()
     values.install()
+    methods.install()
     return spark
 
 

@@ -137,48 +137,6 @@ def with_classic_rows(create: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def filling(fillna: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(fillna)
-    def call(frame: Any, value: Any, subset: Any = None) -> Any:
-        if not isinstance(value, dict) and subset in ([], ()):
-            return frame
-        filled = fillna(frame, value, subset)
-        # Given one value, the server fills only columns of its type. Given two it casts them, as for a dict it should.
-        if isinstance(value, dict) and len(value) == 1:
-            filled._plan.cols, filled._plan.values = filled._plan.cols * 2, filled._plan.values * 2
-        return filled
-
-    return call
-
-
-def dropping_nulls(dropna: Callable[..., Any]) -> Callable[..., Any]:
-    """To Connect an empty list of columns means all of them, here and in the next two."""
-
-    @functools.wraps(dropna)
-    def call(frame: Any, how: str = "any", thresh: int | None = None, subset: Any = None) -> Any:
-        if subset not in ([], ()):
-            return dropna(frame, how, thresh, subset)
-        return frame if (how == "any" if thresh is None else thresh <= 0) else frame.limit(0)
-
-    return call
-
-
-def dropping_duplicates(drop: Callable[..., Any]) -> Callable[..., Any]:
-    return functools.wraps(drop)(
-        lambda frame, subset=None: frame.limit(1) if subset in ([], ()) else drop(frame, subset)
-    )
-
-
-def joining(join: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(join)
-    def call(frame: Any, other: Any, on: Any = None, how: str | None = None) -> Any:
-        if isinstance(on, list) and not on:
-            raise IndexError("The list of columns to join on is empty.")
-        return join(frame, other, on, how)
-
-    return call
-
-
 def with_lists_and_rows(to_pandas: Callable[..., Any]) -> Callable[..., Any]:
     """Arrow gives NumPy's arrays and dicts, where `+` means something else."""
     import pandas
@@ -219,10 +177,6 @@ def install() -> None:
     for cls, name, wrapper in (
         (LiteralExpression, "_from_value", lambda method: staticmethod(with_own_precision(method))),
         (DataFrame, "agg", with_classic_columns),
-        (DataFrame, "fillna", filling),
-        (DataFrame, "dropna", dropping_nulls),
-        (DataFrame, "dropDuplicates", dropping_duplicates),
-        (DataFrame, "join", joining),
         (DataFrame, "toPandas", with_lists_and_rows),
         (GroupedData, "agg", with_classic_columns),
         (SparkSession, "createDataFrame", with_classic_rows),

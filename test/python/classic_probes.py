@@ -1,8 +1,10 @@
 """Ordinary PySpark on which Connect and classic PySpark differ. Each probe gives DataFrames, whose rows are saved."""
 
+import datetime
 import functools
 import json
 import pathlib
+import tempfile
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -80,6 +82,19 @@ def nulls(spark: SparkSession) -> Frames:
     yield frame.union(frame).dropDuplicates([])
 
 
+def arguments(spark: SparkSession) -> Frames:
+    frame = spark.sql("SELECT 2 id, 'a' k, date'2025-01-02' day").replace("a", "z", subset=[]).withColumns({})
+    yield frame.select(F.col("id").cast("long").cast("string"), "k").where(F.col("id") > pandas.Series([1]).max())
+    yield frame.sortWithinPartitions([]).groupBy("k").pivot("day", [datetime.date(2025, 1, 2), None]).count()
+    with tempfile.TemporaryDirectory() as folder:
+        frame.write.option("Header", False).csv(f"{folder}/rows", header=True)
+        stream = spark.readStream.text(f"{folder}/rows").observe("seen", F.count("*").alias("n"))
+        query = stream.writeStream.format("noop").trigger(availableNow=True).start()
+        query.awaitTermination()
+        progress = query.recentProgress[0]
+        yield spark.createDataFrame([(progress["numInputRows"], progress["observedMetrics"]["seen"]["n"])])
+
+
 def through_pandas(spark: SparkSession) -> Frames:
     nested = spark.sql(
         "SELECT array(9007199254740993, NULL) a, struct(1 id) b, timestamp'2025-01-02 03:04:05' c"
@@ -106,6 +121,7 @@ class Probes(DataFlow):
                 local_rows,
                 columns_of_other_frames,
                 nulls,
+                arguments,
                 through_pandas,
             )
         }

@@ -105,6 +105,8 @@ export const prepare = (
     // With these PySpark would reach another server, or turn to TLS.
     const { SPARK_REMOTE: _, SPARK_CONNECT_AUTHENTICATE_TOKEN: __, ...inherited } = process.env
     const env = {
+      // A resume then goes through a set in the order of the first try, and makes the same writes.
+      PYTHONHASHSEED: "0",
       ...inherited,
       PYTHONPATH: pythonPath([...folders, ...packages]),
       PYTHONUNBUFFERED: "1",
