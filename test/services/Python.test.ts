@@ -24,6 +24,8 @@ it.each(["delta", "iceberg"])(
     spark.conf.set("spark.sql.sources.partitionOverwriteMode", "dynamic")
     rows((31, 3)).toDF("day", "id").write.insertInto(t, overwrite=True)
     check(11, 21, 31)
+    # Delta would heed it here too.
+    spark.conf.unset("spark.sql.sources.partitionOverwriteMode")
     rows((40, 4)).writeTo(t).overwrite(F.lit(True))
     check(40)
     assert spark.sql(f"SHOW TBLPROPERTIES {t} (kept)").first().value == "yes"
