@@ -42,7 +42,8 @@ export interface Validation {
   readonly components: ReadonlyArray<string>
 }
 
-const graphOf = (
+/** @internal */
+export const graphOf = (
   { pipeline, config: { spark } }: Loaded,
   options: RunOptions = {},
 ): Effect.Effect<Graph, InvalidConfigError> =>
@@ -115,7 +116,8 @@ export const withFile = <A, E>(
     Effect.provide(Effect.flatMap(withSecrets(unresolved), use), secretsOf(unresolved)),
   ).pipe(Effect.scoped)
 
-const onSpark = <A, E>(
+/** @internal */
+export const onSpark = <A, E>(
   work: Effect.Effect<A, E, SparkSession>,
   settings: Loaded["spark"],
   options: FileOptions,

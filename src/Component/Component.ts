@@ -20,6 +20,10 @@ export interface Traits {
   readonly changesSession?: boolean
   /** Its one write is all that it does. */
   readonly onlyWrites?: boolean
+  /** Its write goes by what the target holds, and changes a part of that. */
+  readonly revises?: boolean
+  /** Its write is an incremental one, which a backfill is for. */
+  readonly isIncremental?: boolean
   /** Spark keeps its view as text, and looks up the names in that at each use. */
   readonly bindsLate?: boolean
   /** The name that it reads as a table, even though a later component makes a view of that name. */

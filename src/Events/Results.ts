@@ -21,6 +21,24 @@ export interface CheckResult {
   readonly rows: number
 }
 
+/** The values of its column that an incremental write has loaded. An end that is absent is open. */
+export interface LoadedRange {
+  readonly column: string
+  /** Included. */
+  readonly from?: string
+  /** Not included. An append has it in place of `from`. */
+  readonly after?: string
+  /** Not included. */
+  readonly to?: string
+}
+
+/** What a merge has done to its target, where the target tells. */
+export interface RowChanges {
+  readonly rows_inserted?: number
+  readonly rows_updated?: number
+  readonly rows_deleted?: number
+}
+
 /** One batch of a streaming query. */
 export interface StreamProgress {
   readonly batch_id: number
@@ -34,13 +52,14 @@ export interface StreamProgress {
   readonly watermark?: string
 }
 
-export interface ComponentResult {
+export interface ComponentResult extends RowChanges {
   readonly component_name: string
   readonly status: ComponentStatus
   readonly duration_ms: number
   readonly retries: number
   readonly rows_written?: number
   readonly rows_quarantined?: number
+  readonly range?: LoadedRange
   readonly checks?: ReadonlyArray<CheckResult>
   readonly error?: ErrorSummary
   /** Why it was skipped, cancelled or reused, or why a resumed run ran it again. */

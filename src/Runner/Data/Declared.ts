@@ -161,7 +161,7 @@ export const targetsDeclared = (
     return [
       ...(yield* command
         ? having(command.impact, placesChanged(resolver, command, behind))
-        : having(impactOf(mode), written(own))),
+        : having(step.traits.revises ? "changes" : impactOf(mode), written(own))),
       ...(yield* having("adds", written(quarantine ? [quarantine] : []))),
     ]
   })
