@@ -36,9 +36,9 @@ export default defineConfig({
       project(
         "main",
         ["test/**/*.test.ts", "examples/**/*.test.ts"],
-        ["test/{python,long,services,clusters,faults}/**"],
+        ["test/{models,python,long,services,clusters,faults}/**"],
       ),
-      ...["python", "long", "services", "clusters", "faults"].map((name) =>
+      ...["models", "python", "long", "services", "clusters", "faults"].map((name) =>
         project(name, [`test/${name}/**/*.test.ts`]),
       ),
     ],

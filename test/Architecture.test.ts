@@ -69,7 +69,7 @@ it.each([
 })
 
 it("the folders of the tests mirror those of the source", () => {
-  const own = /^(support|types|python|long|services|clusters|faults|Released)\//
+  const own = /^(support|types|models|python|long|services|clusters|faults|Released)\//
   const folders = new Set(
     filesIn(path.join(ROOT, "test")).flatMap((file) => (own.test(file) ? [] : path.dirname(file))),
   )

@@ -1,0 +1,3 @@
+import { openWorkspace } from "./engine.js"
+
+export default (project) => openWorkspace(project, {})
