@@ -79,6 +79,33 @@ export const plan = (target: string, staging: string, how: "replace" | "add" | "
   return [...twins.map(aside), ...merging(staged, target, (to) => (replaced.has(to) ? aside(to) : undefined))]
 }
 
+/** Takes the place of new data where there is none, so that the last move has something to show for it. */
+const REWRITTEN = ".sparkwright-rewritten"
+
+/** Adds the staged files and takes away those named in `gone`. A partition that loses all its files goes whole. */
+export const exchange = (target: string, staging: string, gone: ReadonlyArray<string>): Array<Move> => {
+  const staged = newData(staging)
+  let count = 0
+  const aside = (file: string): Move => [file, path.join(staging, `old-${count++}`)]
+  const files = new Set(gone.map((name) => path.join(target, name)))
+  const lost = [...files].find((file) => !exists(file))
+  if (lost) throw new Error(`something else has removed ${lost} meanwhile`)
+  const isEmptied = (folder: string) =>
+    folder !== target && fs.readdirSync(folder).every((name) => !isData(name) || files.has(path.join(folder, name)))
+  const folders = new Set([...new Set([...files].map((file) => path.dirname(file)))].filter(isEmptied))
+  const singly = [...files]
+    .filter((file) => !folders.has(path.dirname(file)))
+    .flatMap((file) => [file, path.join(path.dirname(file), `.${path.basename(file)}.crc`)].filter(exists))
+  const added = merging(staged, target, (to) => (folders.delete(to) ? aside(to) : undefined))
+  const isWitness = ([from]: Move) => isData(from)
+  if (!added.some(isWitness)) {
+    fs.writeFileSync(path.join(staging, REWRITTEN), "")
+    const mark = path.join(target, REWRITTEN)
+    added.push(...(exists(mark) ? [aside(mark)] : []), [path.join(staging, REWRITTEN), mark])
+  }
+  return [...[...singly, ...folders].map(aside), ...added]
+}
+
 /** A file that is in the target once the last move is made, and not before. */
 export const witnessOf = (moves: ReadonlyArray<Move>): Witness | undefined => {
   const [from, to] = moves.at(-1) ?? []
