@@ -3,6 +3,7 @@ import { Effect, type Scope } from "effect"
 import type { DataFrame } from "../Spark/DataFrame.js"
 import type { WriteRequest, WriteResult } from "../Spark/Driver.js"
 import { isRepeatable, outcomeUnknown } from "../Spark/ExactlyOnce.js"
+import { isMerging } from "../Spark/Revision.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import * as CsvFiles from "./CsvFiles.js"
 import type { Plan } from "./Decide/Decision.js"
@@ -36,28 +37,41 @@ const STRATEGIES = {
   direct: Direct.publish,
 } satisfies Record<Plan["strategy"], unknown>
 
+export const announce = ({ shown }: Target, { warnings, fit }: Plan): Effect.Effect<void> =>
+  Effect.gen(function* () {
+    for (const warning of warnings) yield* Effect.logWarning(warning)
+    for (const note of fit.notes) yield* Effect.logInfo(`The write to ${shown} ${note}.`)
+  })
+
 export const act = (
-  { driver, settings, ownCatalog }: Publisher,
+  publisher: Publisher,
   target: Target,
   write: Write,
   plan: Plan,
 ): Effect.Effect<WriteResult, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { mode } = plan
-    const strategy = (
-      target.kind === "table" && ownCatalog ? ownCatalog.publish : STRATEGIES[plan.strategy]
-    ) as Strategy
-    for (const warning of plan.warnings) yield* Effect.logWarning(warning)
-    for (const note of plan.fit.notes) yield* Effect.logInfo(`The write to ${target.shown} ${note}.`)
-    // A merge reads its rows several times, and a table is altered only for rows that are known to be sound.
-    const isHeld = mode === "merge" || (plan.strategy === "commit" && altersFirst(plan))
-    const rows = yield* Rows.computedFirst(Rows.fitted(driver, write, plan), write, plan, isHeld)
+    yield* announce(target, plan)
+    // A table is altered only for rows that are known to be sound.
+    const isHeld = plan.strategy === "commit" && altersFirst(plan)
+    const rows = yield* Rows.computedFirst(Rows.fitted(publisher.driver, write, plan), write, plan, isHeld)
     return yield* Rows.withWarnings(rows, plan, target.shown, isHeld, (counted) =>
-      Effect.flatMap(requestFor(counted, target, write, plan), (request) =>
-        strategy({ driver, settings, target, plan, request }),
-      ),
+      carryOut(publisher, target, write, plan, counted),
     )
   }).pipe(Effect.mapError(Rows.asRefusal))
+
+/** Hands rows that fit the target to the plan's strategy. */
+export const carryOut = (
+  { driver, settings, ownCatalog }: Publisher,
+  target: Target,
+  write: Write,
+  plan: Plan,
+  rows: DataFrame,
+): Effect.Effect<WriteResult, SparkError, Scope.Scope> => {
+  const strategy = (target.kind === "table" && ownCatalog ? ownCatalog.publish : STRATEGIES[plan.strategy]) as Strategy
+  return Effect.flatMap(requestFor(rows, target, write, plan), (request) =>
+    strategy({ driver, settings, target, plan, request }),
+  )
+}
 
 const requestFor = (rows: DataFrame, target: Target, write: Write, { mode, format, options, partitionBy }: Plan) =>
   Effect.gen(function* () {
@@ -89,9 +103,9 @@ export const hasArrived = (
     const takesMarks = Effect.isSuccess(settings.changed({ [DELTA_APP_ID]: entry.id }, Effect.void))
     const isMarked =
       format === "iceberg"
-        ? mode !== "merge"
-        : format === "delta" && driver.info.engine === "spark" && (mode !== "merge" || (yield* takesMarks))
-    return isMarked || (isRepeatable(mode) && !entry.readsTarget)
+        ? !isMerging(mode)
+        : format === "delta" && driver.info.engine === "spark" && (!isMerging(mode) || (yield* takesMarks))
+    return isMarked || ((isRepeatable(mode) || (write.incremental && write.backfill)) && !entry.readsTarget)
       ? false
       : yield* outcomeUnknown(`The ${mode} write to ${target.shown}`)
   })

@@ -3,7 +3,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect, Either } from "effect"
 import { columnList, parseColumns, type StructType } from "../Schema/DataType.js"
-import type { Driver, WriteSpec } from "../Spark/Driver.js"
+import type { Driver, WriteRequest } from "../Spark/Driver.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import { isData, isFolder, onFiles } from "./Files.js"
 
@@ -22,13 +22,14 @@ export const isEmptyFolder = (folder: string): boolean =>
 
 export const noteColumns = (
   driver: Driver,
-  { relation, mode }: WriteSpec,
+  { relation, mode, replaces }: WriteRequest,
   staged: string,
   target: string,
 ): Effect.Effect<void, SparkError> =>
   Effect.gen(function* () {
     const endsEmpty = () =>
-      isEmptyFolder(staged) && (mode === "overwrite" || !fs.existsSync(target) || isEmptyFolder(target))
+      isEmptyFolder(staged) &&
+      (mode === "overwrite" || replaces !== undefined || !fs.existsSync(target) || isEmptyFolder(target))
     if (!(yield* onFiles(target, endsEmpty))) return
     const columns = columnList(yield* driver.schema(relation))
     yield* onFiles(target, () => fs.writeFileSync(path.join(staged, NOTE), JSON.stringify({ format: FORMAT, columns })))

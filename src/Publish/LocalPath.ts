@@ -113,6 +113,8 @@ export interface LocalWrite {
   readonly location: string
   readonly mode: WriteMode
   readonly entry: Entry
+  /** The files that go in the same step, by their names within the target. */
+  readonly replaces?: ReadonlyArray<string> | undefined
   /** Creates the new data at the given path. */
   readonly fill: (staged: string) => Effect.Effect<WriteResult, SparkError>
   /** Runs once the data is in place, and like that step cannot be interrupted. */
@@ -125,6 +127,7 @@ export const publish = ({
   location,
   mode,
   entry,
+  replaces = [],
   fill,
   afterwards = Effect.void,
 }: LocalWrite): Effect.Effect<WriteResult, SparkError> =>
@@ -174,6 +177,7 @@ export const publish = ({
             "what Spark wrote is not on this machine. If Spark has other files than we do, set SPARKWRIGHT_SHARED_FILES=false",
           )
         takeOverAccess(target, staged)
+        if (replaces.length > 0) return Moves.exchange(target, staging, replaces)
         return Moves.plan(target, staging, HOW[mode as keyof typeof HOW] ?? "add")
       })
       yield* entry.record({

@@ -44,6 +44,8 @@ export interface TableJob {
     readonly witness?: Witness | undefined
     /** Those to register. Without the list, all files were replaced, and the catalog is to follow the folder. */
     readonly partitions?: ReadonlyArray<string> | undefined
+    /** Those that lose files. One whose folder is then gone is dropped. */
+    readonly vacated?: ReadonlyArray<string> | undefined
   }
   /** A table that takes the target's name, and the name under which the old one waits to be dropped. */
   readonly swap?: { readonly next: string; readonly old: string }
@@ -54,7 +56,7 @@ export interface TableJob {
 export const FORMAT = 2
 
 export interface Pending {
-  /** Format 1 lacks `files.partitions`. */
+  /** Format 1 lacks `files.partitions` and `files.vacated`. */
   readonly format: 1 | typeof FORMAT
   readonly id: string
   readonly target: WriteTarget

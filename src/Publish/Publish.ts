@@ -1,15 +1,21 @@
 /** Safe writes. Each one looks at its target, decides on a strategy or a refusal, and acts. */
 import { Effect } from "effect"
+import { DataFrame } from "../Spark/DataFrame.js"
 import type { Driver, PreviewWrite, WriteRequest, WriteResult } from "../Spark/Driver.js"
+import { revises } from "../Spark/Revision.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
 import { act, hasArrived } from "./Act.js"
 import { ensureNamespace } from "./Catalog.js"
 import { decide } from "./Decide/Decide.js"
+import type { Plan } from "./Decide/Decision.js"
+import { columnOf } from "./Decide/ForRevision.js"
 import { afterwards, schemaOf } from "./Decide/Outcome.js"
 import { look, resolve } from "./Look/Look.js"
 import type { OwnCatalog, Publisher } from "./Publisher.js"
 import { recover, takeOver } from "./Recovery.js"
+import { inPieces } from "./Revise/Pieces.js"
+import { revise } from "./Revise/Revise.js"
 import * as Rows from "./Rows.js"
 import * as SessionSettings from "./SessionSettings.js"
 import { snapshot } from "./Snapshot.js"
@@ -23,7 +29,9 @@ export const publishing = (driver: Driver, ownCatalog?: OwnCatalog): Driver => {
   const publisher: Publisher = { driver, ownCatalog, settings: SessionSettings.make(driver) }
   return {
     ...driver,
-    write: (request) => (request.native ? publishNative(publisher, request) : publish(publisher, request)),
+    findsMarks: true,
+    write: (request) =>
+      (request.native ? publishNative : request.backfill?.step ? publishInPieces : publish)(publisher, request),
     previewWrite: preview(publisher),
     startStream: (spec) => Streams.start(publisher, spec),
     recover: (target, progress) => recover(publisher, target, progress),
@@ -35,19 +43,34 @@ export const publishing = (driver: Driver, ownCatalog?: OwnCatalog): Driver => {
   }
 }
 
+/** Holds the target, mends what a killed run left of it, and looks at it. */
+const take = (publisher: Publisher, request: WriteRequest) =>
+  Effect.gen(function* () {
+    const resolved = yield* resolve(publisher, request)
+    yield* retryable(ensureNamespace(publisher.driver, resolved.target))
+    yield* takeOver(publisher, resolved)
+    return yield* look(publisher, resolved)
+  })
+
 const publish = (publisher: Publisher, request: WriteRequest): Effect.Effect<WriteResult, SparkError> =>
   Effect.gen(function* () {
     const { driver } = publisher
-    const resolved = yield* resolve(publisher, request)
-    yield* retryable(ensureNamespace(driver, resolved.target))
-    yield* takeOver(publisher, resolved)
-    const { target, write } = yield* look(publisher, resolved)
-    if (yield* hasArrived(publisher, target, write)) return {}
+    const { target, write } = yield* take(publisher, request)
+    if (yield* hasArrived(publisher, target, write)) return { ...write.entry.earlier?.revised }
     const decision = decide(target, write)
     if (decision._tag === "Refusal") return yield* Rows.withSample(driver, write, decision)
     if (decision._tag === "Skip") return { rows_written: 0 }
-    return yield* act(publisher, target, write, decision)
+    return yield* (revises(write) ? revise : act)(publisher, target, write, decision)
   }).pipe(Effect.scoped)
+
+const publishInPieces = (publisher: Publisher, request: WriteRequest): Effect.Effect<WriteResult, SparkError> =>
+  Effect.gen(function* () {
+    const { target, write } = yield* Effect.scoped(take(publisher, request))
+    const decision = decide(target, write)
+    if (decision._tag === "Refusal") return yield* Rows.withSample(publisher.driver, write, decision)
+    const column = columnOf(target, write, decision as Plan)
+    return yield* inPieces(publisher.driver, request, column, (piece) => publish(publisher, piece))
+  })
 
 /** `assumed` is what an earlier write of the same plan would have made of the target. */
 const preview =
@@ -59,6 +82,8 @@ const preview =
       const decision = decide(target, write)
       if (decision._tag === "Refusal") return yield* Rows.toError(decision)
       const plan = decision._tag === "Plan" ? decision : undefined
+      const condition = write.merge?.deleteWhen
+      if (condition) yield* new DataFrame(publisher.driver, write.relation).filter(condition).schema
       const after = plan ? afterwards(target, plan, publisher.driver.info.sharesFiles) : target
       return {
         strategy: plan?.strategy ?? "skip",

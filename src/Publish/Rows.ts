@@ -10,14 +10,14 @@ import { refused, SparkError } from "../Spark/SparkError.js"
 import type { Plan } from "./Decide/Decision.js"
 import type { Output } from "./Decide/Fit.js"
 import type { Limit } from "./Decide/Limits.js"
-import { canRefuse, type Refusal, refusalIn, sampleSql } from "./Decide/Refusal.js"
+import { canRefuse, Refusal, refusalIn, sampleSql } from "./Decide/Refusal.js"
 import { snapshot } from "./Snapshot.js"
 import { writeAside } from "./Staging.js"
 import type { Write } from "./Target.js"
 
 type Projection = ReadonlyArray<Pick<Output, "name" | "sql">>
 
-const byPosition = (frame: DataFrame, width: number) =>
+export const byPosition = (frame: DataFrame, width: number): DataFrame =>
   frame.toDF(...Array.from({ length: width }, (_, index) => `c${index}`))
 
 /** Rows that fit already are left as they are, with their plan and their columns' comments. */
@@ -31,8 +31,11 @@ const project = (frame: DataFrame, given: ReadonlyArray<{ readonly name: string 
 export const fitted = (driver: Driver, { relation, rows }: Write, { fit }: Plan): DataFrame =>
   project(new DataFrame(driver, relation), rows.fields, fit.outputs)
 
-export const encoded = (frame: DataFrame, { fit, encoding }: Plan): DataFrame =>
-  encoding ? project(frame, fit.outputs, encoding) : frame
+/** `more` names columns that the rows have after the plan's own. */
+export const encoded = (frame: DataFrame, { fit, encoding }: Plan, more: ReadonlyArray<string> = []): DataFrame => {
+  const others = more.map((name, index) => ({ name, sql: `c${fit.outputs.length + index}` }))
+  return encoding ? project(frame, [...fit.outputs, ...others], [...encoding, ...others]) : frame
+}
 
 /** Computes the rows before the write does, where that could not be taken back if a value turned out not to fit. */
 export const computedFirst = (
@@ -99,6 +102,12 @@ export const asRefusal = (error: SparkError): SparkError => {
 }
 
 export const toError = ({ reason, message }: Refusal): SparkError => new SparkError({ reason, message })
+
+/** Runs pure code that may throw a `Refusal`. */
+export const orRefusal = <A>(work: () => A): Effect.Effect<A, SparkError> =>
+  Effect.catchAll(Effect.try({ try: work, catch: (error) => error }), (error) =>
+    error instanceof Refusal ? toError(error) : Effect.die(error),
+  )
 
 /** With one of the values that it is about, if the rows have any. */
 export const withSample = (

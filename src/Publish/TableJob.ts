@@ -96,10 +96,13 @@ const swapNames = (driver: Driver, table: string, { next, old }: NonNullable<Pen
 const register = (
   driver: Driver,
   table: string,
-  { location, partitions }: NonNullable<PendingWrite.TableJob["files"]>,
+  { location, partitions, vacated = [] }: NonNullable<PendingWrite.TableJob["files"]>,
 ) =>
   Effect.gen(function* () {
     const found = yield* describeTable(driver, table)
+    const emptied = vacated.filter((partition) => !fs.existsSync(path.join(location, partition)))
+    if (emptied.length > 0)
+      yield* driver.sql(`ALTER TABLE ${table} DROP IF EXISTS ${emptied.map(partitionClause).join(", ")}`)
     if (found?.partitionBy.length && !partitions) yield* driver.sql(`MSCK REPAIR TABLE ${table} SYNC PARTITIONS`)
     else if (partitions?.length)
       yield* driver.sql(`ALTER TABLE ${table} ADD IF NOT EXISTS ${partitions.map(partitionClause).join(" ")}`)

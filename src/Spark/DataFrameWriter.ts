@@ -13,6 +13,7 @@ import {
 import { writeOnce } from "./ExactlyOnce.js"
 import * as Options from "./Options.js"
 import { serviceLocation } from "./Paths.js"
+import type { Incremental, MergeOptions } from "./Revision.js"
 import { refused, type SparkError } from "./SparkError.js"
 
 type Draft = Omit<WriteSpec, "target">
@@ -66,9 +67,31 @@ export class DataFrameWriter {
     return this.#with({ partitionBy })
   }
 
-  /** The columns by which the mode `merge` matches rows. */
+  /** The columns by which the modes `merge` and `history` match rows. */
   mergeKeys(...mergeKeys: ReadonlyArray<string>): DataFrameWriter {
     return this.#with({ mergeKeys })
+  }
+
+  /**
+   * The other rules of those two modes.
+   *
+   * @example
+   * changes.write.mode("merge").mergeKeys("id").merging({ sequenceBy: "at", deleteWhen: "op = 'delete'" }).saveAsTable("shop.customers")
+   */
+  merging(options: MergeOptions): DataFrameWriter {
+    const stated = Object.entries({ ...this.#draft.merge, ...options }).filter(([, value]) => value !== undefined)
+    return stated.length > 0 ? this.#with({ merge: Object.fromEntries(stated) }) : this
+  }
+
+  /**
+   * Writes only the rows from the column's greatest value in the target on, less `lookback`. Unless another mode is set,
+   * they replace the target's rows from the first of them on.
+   *
+   * @example
+   * orders.write.incremental({ column: "day", lookback: "2 days" }).partitionBy("day").saveAsTable("shop.orders")
+   */
+  incremental(incremental: Incremental): DataFrameWriter {
+    return this.#with({ incremental, ...(this.#draft.mode === "error" ? { mode: "overwrite" } : {}) })
   }
 
   /**

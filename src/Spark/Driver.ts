@@ -5,6 +5,7 @@ import type { Connection } from "./Connect/Connection.js"
 import type { Command, Relation } from "./Connect/spark_connect_pb.js"
 import type { Entry, WriteProgress } from "./Ledger.js"
 import type { LiteralValue } from "./Literal.js"
+import type { Backfill, Incremental, MergeOptions, Revised } from "./Revision.js"
 import type { SparkError } from "./SparkError.js"
 import type { Storage } from "./Storage.js"
 import type { StreamingQuery, StreamSpec } from "./Streaming.js"
@@ -20,7 +21,15 @@ export type SqlParams = Readonly<Record<string, LiteralValue>> | ReadonlyArray<L
 
 export type ExplainMode = "simple" | "extended" | "codegen" | "cost" | "formatted"
 
-export const WRITE_MODES = ["overwrite", "append", "error", "ignore", "overwrite_partitions", "merge"] as const
+export const WRITE_MODES = [
+  "overwrite",
+  "append",
+  "error",
+  "ignore",
+  "overwrite_partitions",
+  "merge",
+  "history",
+] as const
 export type WriteMode = (typeof WRITE_MODES)[number]
 
 /** What a write does with rows that do not fit its target: refuse them, change the target, or convert the rows. */
@@ -50,6 +59,8 @@ export interface WriteSpec {
   readonly options: Readonly<Record<string, string>>
   readonly partitionBy: ReadonlyArray<string>
   readonly mergeKeys: ReadonlyArray<string>
+  readonly merge?: MergeOptions | undefined
+  readonly incremental?: Incremental | undefined
   /** Default: `fail`. */
   readonly onSchemaChange?: OnSchemaChange | undefined
   /** Without it the write goes straight to the target, as on plain Spark. */
@@ -78,6 +89,14 @@ export interface WriteRequest extends WriteSpec {
   readonly stagingPath: string | undefined
   /** The paths that the run reads, which an overwrite must not take with it unawares. */
   readonly inputs?: ReadonlyArray<string> | undefined
+  /** @internal What the run asks of an incremental write. */
+  readonly backfill?: Backfill | undefined
+  /** @internal Its place, from 0, in a backfill that is made in pieces. */
+  readonly piece?: number | undefined
+  /** @internal Checks the rows, once it is known which of them are new, and gives those that may be written. */
+  readonly gate?: ((rows: Relation, piece: number) => Effect.Effect<Relation, SparkError, Scope.Scope>) | undefined
+  /** @internal The files of a local target that go in the step that adds the rows, by their names within it. */
+  readonly replaces?: ReadonlyArray<string> | undefined
 }
 
 /** What a write would do. */
@@ -95,7 +114,7 @@ export interface WritePreview {
 /** Fails as the write would, where it can tell without the rows. */
 export type PreviewWrite = (request: WriteRequest) => Effect.Effect<WritePreview, SparkError>
 
-export interface WriteResult {
+export interface WriteResult extends Revised {
   /** Absent if the engine does not tell. */
   readonly rows_written?: number
 }
@@ -124,6 +143,8 @@ export interface Driver {
   readonly createView: (relation: Relation, name: string, replace: boolean) => Effect.Effect<void, SparkError>
   readonly setCached: (relation: Relation, cached: boolean) => Effect.Effect<void, SparkError>
   readonly write: (request: WriteRequest) => Effect.Effect<WriteResult, SparkError>
+  /** @internal Whether `write` finds the new rows of an incremental write, and calls its `gate`. */
+  readonly findsMarks?: boolean | undefined
   /** Looks and decides as `write` does, and changes nothing. */
   readonly previewWrite?: PreviewWrite
   readonly startStream: (spec: StreamSpec) => Effect.Effect<StreamingQuery, SparkError, Scope.Scope>

@@ -2,11 +2,12 @@
 import { createHash } from "node:crypto"
 import { Effect, identity } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
-import type { Driver, SqlParams, WriteMode, WriteResult, WriteSpec, WriteTarget } from "./Driver.js"
-import { type Entry, Ledger, type Opened } from "./Ledger.js"
+import type { Driver, SqlParams, WriteMode, WriteRequest, WriteResult, WriteSpec, WriteTarget } from "./Driver.js"
+import { type Entry, type Intent, Ledger, type Opened } from "./Ledger.js"
 import { Observer } from "./Observer.js"
 import { nothing, requireShallow } from "./Relation.js"
-import { amend, SparkError } from "./SparkError.js"
+import { type Backfill, hasRange, isMerging, mistakeIn, revisedIn } from "./Revision.js"
+import { amend, refused, SparkError } from "./SparkError.js"
 import * as SqlText from "./SqlText.js"
 
 /** A hash of plain data. Plans get new ids each time they are built, so those are left out. */
@@ -26,7 +27,7 @@ export const digestOf = (value: unknown): string => {
 export const describe = (target: WriteTarget): string => ("path" in target ? target.path : `table ${target.table}`)
 
 export const isRepeatable = (mode: WriteMode): boolean =>
-  mode === "overwrite" || mode === "overwrite_partitions" || mode === "merge"
+  mode === "overwrite" || mode === "overwrite_partitions" || isMerging(mode)
 
 export const outcomeUnknown = (what: string): SparkError =>
   new SparkError({
@@ -65,33 +66,53 @@ export const sendUnstaged: typeof send = (entry, ...rest) => (entry.unstaged ?? 
 const admit = (opened: Opened, isInPlace: boolean) =>
   opened.admit?.(isInPlace) ?? Effect.succeed(isInPlace ? undefined : opened)
 
+const intentOf = (write: WriteSpec, backfill: Backfill | undefined): Intent => {
+  const { target, merge, incremental } = write
+  const replacesRange = hasRange(backfill) && !isMerging(write.mode)
+  const mode = replacesRange || (backfill?.fullRefresh && write.mode !== "history") ? "overwrite" : write.mode
+  const rows = write.digest ?? digestOf(write.relation)
+  return {
+    target,
+    mode,
+    repeatable: isRepeatable(mode),
+    digest: merge || incremental ? digestOf([rows, merge, incremental]) : rows,
+    ...(replacesRange && { replacesRange }),
+  }
+}
+
 export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<WriteResult, SparkError> =>
   Effect.gen(function* () {
     const ledger = yield* Ledger
-    const { target, mode } = write
+    const { target, incremental } = write
+    const backfill = incremental && ledger.backfill
+    const mistake = mistakeIn(write)
+    if (mistake) return yield* refused(`Cannot write ${describe(target)}: ${mistake.message}.`)
     yield* requireShallow(write.relation)
-    const digest = write.digest ?? digestOf(write.relation)
-    const opened = ledger.open({ target, mode, repeatable: isRepeatable(mode), digest }, { write })
+    const opened = ledger.open(intentOf(write, backfill), { write })
     const { earlier } = opened
     const isInPlace =
       earlier?.phase === "committed" || (earlier?.phase === "publishing" && (yield* driver.recover(target, earlier)))
     const entry = yield* admit(opened, isInPlace)
     let result: WriteResult
     if (entry) {
-      const relation = yield* ledger.gate(write)
+      const rows: Partial<WriteRequest> =
+        incremental && driver.findsMarks
+          ? { gate: (rows, piece) => ledger.gate(write, { rows, piece }) }
+          : { relation: yield* ledger.gate(write) }
       result = yield* driver.write({
         ...write,
-        relation,
+        ...rows,
+        ...(backfill && { backfill }),
         entry,
         stagingPath: ledger.stagingPath,
         inputs: ledger.inputs,
       })
     } else {
       yield* Effect.logInfo(`Not writing to ${describe(target)} again: an earlier try did.`)
-      result = earlier?.rows === undefined ? {} : { rows_written: earlier.rows }
+      result = { ...earlier?.revised, ...(earlier?.rows === undefined ? {} : { rows_written: earlier.rows }) }
     }
-    yield* opened.record({ phase: "committed", rows: result.rows_written })
-    yield* ledger.wrote(write, result.rows_written)
+    yield* opened.record({ phase: "committed", rows: result.rows_written, revised: revisedIn(result) })
+    yield* ledger.wrote(write, result.rows_written, revisedIn(result))
     return result
   }).pipe(Effect.scoped)
 

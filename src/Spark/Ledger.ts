@@ -3,6 +3,7 @@ import { randomUUID } from "node:crypto"
 import { Context, Effect, type Scope } from "effect"
 import type { Relation } from "./Connect/spark_connect_pb.js"
 import type { WriteMode, WriteSpec, WriteTarget } from "./Driver.js"
+import type { Backfill, Revised } from "./Revision.js"
 import type { SparkError } from "./SparkError.js"
 import type { Statement } from "./SqlText.js"
 
@@ -24,6 +25,9 @@ export interface WriteProgress {
   readonly phase: "publishing" | "sent" | "undone" | "committed"
   readonly witness?: Witness | undefined
   readonly rows?: number | undefined
+  readonly revised?: Revised | undefined
+  /** Of a backfill in pieces, how many are done. */
+  readonly pieces?: number | undefined
 }
 
 /** A write or a SQL command, as far as it is the same on each try. */
@@ -33,6 +37,8 @@ export interface Intent {
   readonly mode: WriteMode | "command"
   /** Whether doing it twice leaves what doing it once does, unless it reads its own target. */
   readonly repeatable: boolean
+  /** Whether it replaces a range that is the same on each try, so that doing it again leaves no trace of the first time. */
+  readonly replacesRange?: true | undefined
   /** A hash of its plan or text. */
   readonly digest: string
 }
@@ -63,20 +69,27 @@ export interface Opened extends Entry {
 
 export const unrecorded = (): Entry => ({ id: randomUUID(), earlier: undefined, record: () => Effect.void })
 
+export interface Part {
+  readonly rows: Relation
+  /** From 0, in a backfill that is made in pieces. */
+  readonly piece: number
+}
+
 export interface WriteLedger {
   readonly open: (intent: Intent, change?: Change) => Opened
-  /** Sees the rows before they are written, and gives those that may be. */
-  readonly gate: (write: WriteSpec) => Effect.Effect<Relation, SparkError, Scope.Scope>
+  /** Sees the rows before they are written, and gives those that may be. `part` is given where they are not all of the write's. */
+  readonly gate: (write: WriteSpec, part?: Part) => Effect.Effect<Relation, SparkError, Scope.Scope>
   /** A write is in place, from this try or an earlier one. */
-  readonly wrote: (write: WriteSpec, rows: number | undefined) => Effect.Effect<void>
+  readonly wrote: (write: WriteSpec, rows: number | undefined, revised?: Revised) => Effect.Effect<void>
   readonly stagingPath: string | undefined
   /** The paths that the run reads. */
   readonly inputs?: ReadonlyArray<string>
+  readonly backfill?: Backfill | undefined
 }
 
 export const noLedger: WriteLedger = {
   open: unrecorded,
-  gate: (write) => Effect.succeed(write.relation),
+  gate: (write, part) => Effect.succeed(part?.rows ?? write.relation),
   wrote: () => Effect.void,
   stagingPath: undefined,
 }

@@ -86,6 +86,7 @@ export const divert = (
   const driver: Driver = {
     ...real,
     storage: undefined,
+    findsMarks: false,
     rehearsal: purpose,
     prepare: (relation, isTaken) =>
       Effect.flatMap(resolved(standIns.asked(relation)), (plan) => prepareOf(real)(plan, isTaken)),

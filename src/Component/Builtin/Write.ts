@@ -2,6 +2,7 @@
 import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
 import * as Options from "../../Spark/Options.js"
+import { isMerging, type MergeOptions, mistakeIn } from "../../Spark/Revision.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
 import {
@@ -14,30 +15,50 @@ import {
   tableName,
 } from "./DataSource.js"
 import { FileMode, sinkBasics, sinkFields, writerOf } from "./Sink.js"
+import { readsOf } from "./SqlTransform.js"
+
+const Fields = Schema.Struct({
+  ...sinkFields,
+  ...dataSourceFields,
+  mode: withDefault(Schema.Union(FileMode, Schema.Literal("merge", "history")), "overwrite"),
+  merge_keys: withDefault(Schema.Array(Name), []),
+  sequence_by: Schema.optional(Name),
+  delete_when: Schema.optional(Name),
+  delete_missing: Schema.optional(Schema.Boolean),
+  update_columns: Schema.optional(Schema.NonEmptyArray(Name)),
+})
+
+const mergeOf = (config: typeof Fields.Type): MergeOptions => ({
+  sequenceBy: config.sequence_by,
+  deleteWhen: config.delete_when,
+  deleteMissing: config.delete_missing,
+  updateColumns: config.update_columns,
+})
 
 export const Write = Component.make({
   ...sinkBasics,
   name: "Write",
-  config: Schema.Struct({
-    ...sinkFields,
-    ...dataSourceFields,
-    mode: withDefault(Schema.Union(FileMode, Schema.Literal("merge")), "overwrite"),
-    merge_keys: withDefault(Schema.Array(Name), []),
-  }).pipe(
+  config: Fields.pipe(
     Schema.filter(dataSourceRule),
     Schema.filter(
       ({ mode, merge_keys }) =>
-        (mode === "merge") === merge_keys.length > 0 || {
+        isMerging(mode) === merge_keys.length > 0 || {
           path: ["mode"],
-          message: "the mode merge and merge_keys go together",
+          message: `the mode ${mode === "history" ? mode : "merge"} and merge_keys go together`,
         },
     ),
+    Schema.filter((config) => mistakeIn({ ...config, mergeKeys: config.merge_keys, merge: mergeOf(config) })),
   ),
+  reads: (config) => [
+    ...sinkBasics.reads(config),
+    ...(config.delete_when ? readsOf(`SELECT ${config.delete_when}`) : []),
+  ],
   writes: (config) => [resourceOf(config)],
   traits: (config) => ({
     ...dataSourceTraits(config),
-    onlyWrites: true,
+    ...sinkBasics.traits(config),
     location: Options.get(config.options, "path"),
+    filter: config.delete_when,
   }),
   run: (config) =>
     Effect.gen(function* () {
@@ -46,6 +67,7 @@ export const Write = Component.make({
         .options(format === "csv" ? { header: true } : {})
         .options(optionsOf(config))
         .mergeKeys(...config.merge_keys)
+        .merging(mergeOf(config))
       const writer = format === undefined ? plain : plain.format(format)
       if (config.table === undefined || format === "jdbc") return yield* writer.save(config.path)
       return yield* writer.saveAsTable(yield* tableName(yield* SparkSession, config, config.table))

@@ -3,7 +3,7 @@ import { Effect, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
 import { Delimiter } from "../../Formats/Csv/Options.js"
 import * as Component from "../Component.js"
-import { sinkBasics, sinkFields, writerOf } from "./Sink.js"
+import { sinkBasics, sinkFields, sinkRule, writerOf } from "./Sink.js"
 
 export const WriteCsv = Component.make({
   ...sinkBasics,
@@ -17,6 +17,7 @@ export const WriteCsv = Component.make({
     single_file: withDefault(Schema.Boolean, false),
     for_spreadsheet: withDefault(Schema.Boolean, false),
   }).pipe(
+    Schema.filter(sinkRule),
     Schema.filter(
       ({ single_file, mode, partition_by }) =>
         !single_file ||

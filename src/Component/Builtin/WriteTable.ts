@@ -2,12 +2,12 @@
 import { Effect, Schema } from "effect"
 import { Name } from "../../Config/Fields.js"
 import * as Component from "../Component.js"
-import { sinkBasics, sinkFields, writerOf } from "./Sink.js"
+import { sinkBasics, sinkFields, sinkRule, writerOf } from "./Sink.js"
 
 export const WriteTable = Component.make({
   ...sinkBasics,
   name: "WriteTable",
-  config: Schema.Struct({ ...sinkFields, output_table: Name }),
+  config: Schema.Struct({ ...sinkFields, output_table: Name }).pipe(Schema.filter(sinkRule)),
   writes: (config) => [{ table: config.output_table }],
   run: (config) => Effect.flatMap(writerOf(config), (writer) => writer.saveAsTable(config.output_table)),
 })

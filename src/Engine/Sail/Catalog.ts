@@ -157,7 +157,7 @@ export const make = (driver: Driver, root: string): Catalog => {
 
     publish: ({ request, target }) =>
       Effect.gen(function* () {
-        const { mode, entry, partitionBy } = request
+        const { mode, entry, partitionBy, replaces } = request
         const name = target.parts as Definition["name"]
         const folder = folderAt(name)
         const frame = new DataFrame(driver, request.relation)
@@ -176,7 +176,7 @@ export const make = (driver: Driver, root: string): Catalog => {
             }),
             () => save(staged, { format: 1, name, provider: "parquet", schema: { ...schema, fields }, partitionBy }),
           )
-        return yield* LocalPath.publish({ location: folder, mode, entry, fill, afterwards: register(folder) })
+        return yield* LocalPath.publish({ location: folder, mode, entry, replaces, fill, afterwards: register(folder) })
       }),
 
     follow: (statement, send) =>

@@ -1,11 +1,13 @@
 /** Decides from a write and its target on one strategy, or on a refusal. Pure, so `plan` shows what a run will do. */
 import { isText } from "../../Schema/DataType.js"
+import { revises } from "../../Spark/Revision.js"
 import { definesAnew, isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
 import type { Decision, Plan } from "./Decision.js"
 import { asGiven } from "./Fit.js"
 import { forDatabase } from "./ForDatabase.js"
 import { forLakehouse } from "./ForLakehouse.js"
 import { forPath, guardProtected } from "./ForPath.js"
+import { asPlainWrite, checkRevision } from "./ForRevision.js"
 import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
 import { intoTable } from "./IntoTable.js"
 import { enforce, partitionLimits, sailLimits } from "./Limits.js"
@@ -14,14 +16,20 @@ import { textLimits } from "./TextLimits.js"
 
 export const decide = (target: Target, given: Write): Decision => {
   try {
-    const write = given.into ? intoTable(target, given) : given
+    const write = given.into
+      ? intoTable(target, given)
+      : revises(given)
+        ? asPlainWrite(target, given, formatOf(target, given))
+        : given
     checkRequest(target, write)
     if (target.exists && write.mode === "ignore") return { _tag: "Skip" }
     if (target.exists && write.mode === "error") {
       const message = `${target.shown.replace(/^table/, "Table")} exists already. Choose the mode overwrite, append or ignore.`
       return new Refusal(message, { reason: "AlreadyExists" })
     }
-    return withLimits(choose(target, write), target, write)
+    const plan = withLimits(choose(target, write), target, write)
+    if (revises(given)) checkRevision(target, given, plan)
+    return plan
   } catch (error) {
     if (error instanceof Refusal) return error
     throw error
@@ -49,9 +57,6 @@ const checkRequest = (target: Target, write: Write): void => {
     throw new Refusal(
       `${target.shown.replace(/^table /, "")} is a table of ${target.format}, not of ${format}.\nSet format to that.`,
     )
-  if (write.mode === "merge" && target.kind !== "database" && !isLakehouse(format))
-    throw new Refusal(`merge needs Delta or Iceberg, not ${format}.`)
-  if (write.mode === "merge" && write.mergeKeys.length === 0) throw new Refusal("merge needs merge_keys.")
   if (target.kind === "path" && write.mode === "overwrite") guardProtected(target)
 }
 
@@ -100,7 +105,7 @@ const withLimits = (plan: Plan, target: Target, write: Write): Plan => {
     plan.partitionBy.length > 0 || plan.format !== "delta" ? plan.partitionBy : (target.partitionBy ?? [])
   const limits = [
     ...plan.limits,
-    ...(inFolderNames ? partitionLimits(outputs, partitionBy, plan.mode === "merge" ? write.mergeKeys : []) : []),
+    ...(inFolderNames ? partitionLimits(outputs, partitionBy, write.mergeKeys) : []),
     ...(write.engine === "sail" ? sailLimits(outputs, plan.format, partitionBy) : []),
     ...textLimits(
       outputs.filter(({ name }) => !partitionBy.includes(name)),

@@ -1,5 +1,8 @@
 /** What is to be done about a write: one strategy and all that it needs, nothing, or a refusal. */
 import type { WriteMode, WriteStrategy } from "../../Spark/Driver.js"
+import { isMerging } from "../../Spark/Revision.js"
+import { tokenize } from "../../Spark/Sql/Tokens.js"
+import type { Revision } from "../Revise/Clauses.js"
 import type { HiveStorage, Target, Write } from "../Target.js"
 import { NO_WIDENING, type Widen } from "./Conversions.js"
 import type { Fit, Output, Rules } from "./Fit.js"
@@ -19,6 +22,8 @@ export interface Plan {
   readonly warnings: ReadonlyArray<string>
   /** A last projection, of the outputs of `fit`, for a target that must be sent some values as text. */
   readonly encoding?: ReadonlyArray<Pick<Output, "name" | "sql">>
+  /** For a target that merges the rows by itself. */
+  readonly revision?: Revision | undefined
   /** For a table of files that is created, or defined anew. It has the plan's format, options and partitioning. */
   readonly definition?: { readonly location: string | undefined; readonly hive: HiveStorage | undefined } | undefined
 }
@@ -27,7 +32,7 @@ export type Decision = Plan | { readonly _tag: "Skip" } | Refusal
 
 /** Whether the mode puts the rows beside those that are there. */
 export const keepsOldRows = (mode: WriteMode): boolean =>
-  mode === "append" || mode === "overwrite_partitions" || mode === "merge"
+  mode === "append" || mode === "overwrite_partitions" || isMerging(mode)
 
 export interface Abilities {
   readonly adds?: Rules["adds"]
@@ -38,17 +43,22 @@ export interface Abilities {
 /** `granted` is what the user has allowed by other means than `evolve`, such as Delta's `mergeSchema`. */
 export const rulesFor = (
   { shown }: Target,
-  { onSchemaChange: policy = "fail" }: Write,
+  { onSchemaChange: policy = "fail", mode, merge, isRebuilt }: Write,
   { adds = "nowhere", widen = NO_WIDENING, fillsIn = false }: Abilities,
   granted: Abilities = {},
-): Rules => ({
-  shown,
-  policy,
-  fillsIn,
-  adds: policy === "evolve" ? adds : (granted.adds ?? "nowhere"),
-  widen: policy === "evolve" ? widen : (granted.widen ?? NO_WIDENING),
-  couldEvolve: policy === "evolve" ? { adds: false, widen: NO_WIDENING } : { adds: adds !== "nowhere", widen },
-})
+): Rules => {
+  const evolves = policy === "evolve" || isRebuilt
+  return {
+    shown,
+    policy,
+    // A merge leaves a column that the rows lack as it is.
+    fillsIn: fillsIn || (isMerging(mode) && (policy !== "fail" || merge?.updateColumns !== undefined)),
+    omits: policy === "evolve" ? [] : tokenize(merge?.deleteWhen ?? "").flatMap(({ name }) => name ?? []),
+    adds: evolves ? adds : (granted.adds ?? "nowhere"),
+    widen: evolves ? widen : (granted.widen ?? NO_WIDENING),
+    couldEvolve: evolves ? { adds: false, widen: NO_WIDENING } : { adds: adds !== "nowhere", widen },
+  }
+}
 
 export const otherPartitioning = ({ shown, partitionBy = [] }: Target, wanted: ReadonlyArray<string>): Refusal =>
   new Refusal(

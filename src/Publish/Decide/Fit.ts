@@ -14,6 +14,8 @@ export interface Rules {
   readonly widen: Widen
   /** Whether the target fills in by itself a column that the rows lack. */
   readonly fillsIn: boolean
+  /** The columns that the rows may have only to say what is to be done with them. */
+  readonly omits?: ReadonlyArray<string>
   /** Whether a column that is void can still be given a type. */
   readonly typesVoid?: boolean
   /** Whether `evolve` would allow more than these rules do. */
@@ -97,6 +99,10 @@ const fitFields = (
 const extraField = (field: Output, path: ReadonlyArray<string>, mismatch: string, walk: Walk): Array<Output> => {
   const { adds, policy, couldEvolve } = walk.rules
   const name = path.join(".")
+  if (path.length === 1 && walk.rules.omits?.some((omitted) => sameName(omitted, name))) {
+    walk.notes.push(`uses ${name} only for delete_when`)
+    return []
+  }
   const canAdd = adds === "anywhere" || (adds === "top level" && path.length === 1)
   if (canAdd && field.type !== "void") {
     walk.changes.push({ _tag: "Add", path, type: field.type })

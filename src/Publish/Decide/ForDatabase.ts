@@ -10,8 +10,8 @@ import { Refusal } from "./Refusal.js"
 export const forDatabase = (target: DatabaseTarget, write: Write, direct: Plan): Plan => {
   const { mode, safe, options, partitionBy } = write
   const { postgres, columns, shown } = target
-  if (mode === "merge" || mode === "overwrite_partitions" || partitionBy.length > 0)
-    throw new Refusal("JDBC takes the modes overwrite, append, error and ignore, and no partition_by.")
+  if (mode === "overwrite_partitions" || partitionBy.length > 0)
+    throw new Refusal("JDBC has no partitions, so it takes neither partition_by nor the mode overwrite_partitions.")
   if (safe && mode === "overwrite" && !postgres)
     throw new Refusal(
       "Only in PostgreSQL can an overwrite keep the old rows if it fails. Set safe: false to accept that, or append.",

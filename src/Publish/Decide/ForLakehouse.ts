@@ -1,5 +1,6 @@
 /** The decision for Delta and Iceberg, by table or by path. */
 import * as Options from "../../Spark/Options.js"
+import { isMerging } from "../../Spark/Revision.js"
 import {
   DELTA_APP_ID,
   DELTA_AUTO_MERGE,
@@ -26,7 +27,7 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
   if (target.kind === "path" && write.safe) guardFolder(target, direct)
   if (format === "delta" && (option("txnAppId") === undefined) !== (option("txnVersion") === undefined))
     throw new Refusal("Delta takes txnAppId and txnVersion only together.\nGive both, or neither.")
-  const ignored = write.mode === "merge" && ["replaceWhere", "branch"].find(option)
+  const ignored = isMerging(write.mode) && ["replaceWhere", "branch"].find(option)
   if (ignored) throw new Refusal(`A merge would ignore the option ${ignored}.\nLeave it out.`)
 
   const plan: Plan = { ...direct, strategy: "commit", mode: modeOf(target, write, format) }
@@ -40,8 +41,8 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
   if (!target.exists || !target.columns || replacesDefinition) return plan
 
   const differs = plan.partitionBy.length > 0 && !sameNames(plan.partitionBy, target.partitionBy ?? plan.partitionBy)
-  if (differs && plan.mode !== "merge") throw otherPartitioning(target, plan.partitionBy)
-  if (plan.mode !== "merge") return { ...plan, fit: fit(write.rows, target.columns, rulesOf(target, write, format)) }
+  if (differs && !isMerging(plan.mode)) throw otherPartitioning(target, plan.partitionBy)
+  if (!isMerging(plan.mode)) return { ...plan, fit: fit(write.rows, target.columns, rulesOf(target, write, format)) }
   const unknown = write.mergeKeys.find((key) => !target.columns?.some(({ name }) => sameName(name, key)))
   if (unknown) throw new Refusal(`merge_keys names "${unknown}", and ${target.shown} has no such column.`)
   return {
@@ -112,14 +113,14 @@ const modeOf = (target: Target, write: Write, format: string) => {
 }
 
 const rulesOf = (target: Target, write: Write, format: string) => {
-  const { options, settings, mode, onSchemaChange = "fail" } = write
+  const { options, settings, mode } = write
   const stated = Options.get(options, "mergeSchema") ?? Options.get(options, "merge-schema")
   const merges = isOn(stated ?? (format === "delta" ? settings[DELTA_AUTO_MERGE] : undefined))
   const widen = write.engine === "sail" ? NO_WIDENING : format === "delta" ? widenInDelta : widenInIceberg
   // Outside a merge Sail drops the column that it is told to add.
-  const adds = write.engine === "sail" && mode !== "merge" ? "nowhere" : "anywhere"
+  const adds = write.engine === "sail" && !isMerging(mode) ? "nowhere" : "anywhere"
   const widens = isOn(target.options[format === "delta" ? "delta.enableTypeWidening" : "write.spark.accept-any-schema"])
-  const fillsIn = mode !== "merge" || merges || onSchemaChange !== "fail"
+  const fillsIn = !isMerging(mode) || merges
   const rules = rulesFor(
     target,
     write,

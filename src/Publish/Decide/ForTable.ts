@@ -165,8 +165,7 @@ export const forOwnTable = (target: TableTarget, write: Write, direct: Plan): Pl
     mode: modeOf(target, write),
     partitionBy: partitioningOf(target, write),
   }
-  if (plan.format !== "parquet")
-    throw new Refusal("On Sail a table is Parquet, and cannot be merged into. Write Delta to a path.")
+  if (plan.format !== "parquet") throw new Refusal("On Sail a table is Parquet. Write Delta to a path.")
   if (target.type === "EXTERNAL")
     throw new Refusal(
       `On Sail, ${target.shown} was made by a SQL command, and only SQL can write to it. Drop it first.`,

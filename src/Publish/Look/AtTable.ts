@@ -58,7 +58,7 @@ export const lookAtTable = (
       hive,
       isStreamOutput: write.safe && keepsOldRows(write.mode) && (yield* hasStreamLog(driver, table, own)),
       spellings:
-        write.mode === "overwrite_partitions" && partitionBy.length > 0
+        (write.mode === "overwrite_partitions" || (write.incremental && !own)) && partitionBy.length > 0
           ? spellingsIn(yield* Effect.orElseSucceed(Catalog.partitionsOf(driver, name), () => []))
           : undefined,
       properties: yield* Catalog.propertiesOf(driver, name),

@@ -14,7 +14,8 @@ const formatOf = (file: string): string | undefined => {
 }
 
 /** Whether a reader of the folder takes the file: it is at the top, or in partition folders. */
-const isRead = (file: string): boolean => !isHidden(file) && file.split("/").slice(0, -1).every(isPartitionFolder)
+export const isRead = (file: string): boolean =>
+  !isHidden(file) && file.split("/").slice(0, -1).every(isPartitionFolder)
 
 const ICEBERG_LOG = /(^|\/)metadata\/[^/]+\.metadata\.json$/
 

@@ -8,6 +8,7 @@ import { isService } from "../../Spark/Paths.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import * as Catalog from "../Catalog.js"
 import { keepsOldRows } from "../Decide/Decision.js"
+import { fittingMode } from "../Decide/ForRevision.js"
 import type { Publisher } from "../Publisher.js"
 import {
   ABSENT,
@@ -64,7 +65,7 @@ export const look = (
 ): Effect.Effect<{ readonly target: Target; readonly write: Write }, SparkError> =>
   Effect.gen(function* () {
     const { driver } = publisher
-    const target = yield* describeTarget(publisher, write)
+    const target = yield* describeTarget(publisher, { ...write, mode: fittingMode(write) })
     if (target.format !== "delta" || driver.info.engine === "sail") return { target, write }
     const settings = { ...write.settings, [DELTA_AUTO_MERGE]: yield* driver.getConfig(DELTA_AUTO_MERGE) }
     return { target, write: { ...write, settings } }

@@ -6,7 +6,6 @@ import * as Options from "../../Spark/Options.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
 import { marksOf } from "./Marks.js"
-import { checkKeys } from "./Merge.js"
 import type { Strategy } from "./Strategy.js"
 
 export const publish: Strategy = (write) =>
@@ -18,8 +17,6 @@ export const publish: Strategy = (write) =>
     const branch = target.exists ? Options.get(request.options, "branch") : undefined
     const place =
       format === "iceberg" ? { table: branch ? `${name}.${quote(`branch_${branch}`)}` : name } : target.address
-    // A merge into nothing creates the table.
-    if (mode === "merge") yield* checkKeys(write)
     if (altersFirst(plan)) yield* alter(driver, name, plan)
     const evolution = format === "delta" && plan.fit.changes.length > 0 ? { mergeSchema: true } : {}
     const options = Options.merge(Options.merge(yield* marksOf(write), request.options), evolution)

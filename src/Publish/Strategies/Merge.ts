@@ -1,70 +1,115 @@
-/** Merges into Delta or Iceberg: rows whose keys are there are updated, and the others inserted. */
+/** Revises Delta or Iceberg with one MERGE. */
 import { Effect } from "effect"
+import type { RowChanges } from "../../Events/Results.js"
 import { quote } from "../../Schema/DataType.js"
-import { col } from "../../Spark/Column.js"
+import { col, expr, lit } from "../../Spark/Column.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
+import type { Row } from "../../Spark/Driver.js"
 import { send, sendUnstaged } from "../../Spark/ExactlyOnce.js"
-import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { mergeSettings } from "../Decide/ForLakehouse.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
+import { all, type Clauses, clausesOf, type Revision, sparkDialect } from "../Revise/Clauses.js"
+import { sourceFor, viewOf } from "../Revise/NewRows.js"
+import { oldRows } from "../Revise/OldRows.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
+import { snapshot } from "../Snapshot.js"
 import { DELTA_AUTO_MERGE } from "../Target.js"
 import { marksOf } from "./Marks.js"
 import type { Publication, Strategy } from "./Strategy.js"
 
-let sources = 0
-
 export const publish: Strategy = (write) =>
   Effect.gen(function* () {
     const { driver, settings, target, plan, request } = write
-    yield* checkKeys(write)
+    const revision = plan.revision as Revision
     const table = yield* sqlName(driver, target.address, plan.format)
-    const view = `__sparkwright_merged_${++sources}`
-    yield* driver.createView(request.relation, view, true)
-    const rows_written = yield* new DataFrame(driver, request.relation).count()
+    const { source, clauses } = yield* changesOf(write, revision)
+    const view = yield* viewOf(driver, source)
     if (altersFirst(plan)) yield* alter(driver, table, plan)
     // Spark 3 lacks the clause, and Sail the setting.
     const evolves = plan.format === "delta" && plan.fit.changes.length > 0
-    const [clause, setting] = !evolves
+    const [evolution, setting] = !evolves
       ? ["", {}]
       : driver.info.engine === "sail"
         ? [" WITH SCHEMA EVOLUTION", {}]
         : ["", { [DELTA_AUTO_MERGE]: "true" }]
-    const matches = request.mergeKeys.map((key) => `t.${quote(key)} <=> s.${quote(key)}`).join(" AND ")
-    const columns = plan.fit.outputs.map(({ name }) => quote(name))
-    const hasAll = target.columns?.every(({ name }) => columns.includes(quote(name)))
-    const update = hasAll ? "*" : columns.map((column) => `${column} = s.${column}`).join(", ")
-    const insert = hasAll
-      ? "*"
-      : `(${columns.join(", ")}) VALUES (${columns.map((column) => `s.${column}`).join(", ")})`
     const merge = driver.sql(
-      `MERGE${clause} INTO ${table} t USING ${view} s ON ${matches} WHEN MATCHED THEN UPDATE SET ${update} WHEN NOT MATCHED THEN INSERT ${insert}`,
+      `MERGE${evolution} INTO ${table} t USING ${view} s ON ${clauses.on} ${actions(write, revision, clauses)}`,
     )
     // The marks are settings of the whole session here, so a merge that can simply be repeated goes without.
     const { readsTarget } = request.entry
     const marks = mergeSettings({ ...plan, options: readsTarget ? yield* marksOf(write) : {} }).settings
-    return yield* settings.changed(
+    const answer = yield* settings.changed(
       { ...mergeSettings(plan).settings, ...setting },
-      (readsTarget ? sendUnstaged : send)(request.entry, Effect.as(merge, { rows_written })),
+      (readsTarget ? sendUnstaged : send)(request.entry, merge),
       marks,
     )
+    const told =
+      revision.keys.length > 0 && plan.format === "delta" ? new DataFrame(driver, answer).collect() : Effect.succeed([])
+    return countsIn((yield* Effect.uninterruptible(Effect.orElseSucceed(told, () => [])))[0])
   })
 
-/** Each key once: a key that is new and comes twice would be inserted twice without a word. */
-export const checkKeys = ({
-  driver,
-  target,
-  request: { relation, mergeKeys },
-}: Publication): Effect.Effect<void, SparkError> =>
+const countsIn = (row: Row = {}): RowChanges =>
+  Object.fromEntries(
+    ["inserted", "updated", "deleted"].flatMap((kind) =>
+      typeof row[`num_${kind}_rows`] === "bigint" ? [[`rows_${kind}`, Number(row[`num_${kind}_rows`])]] : [],
+    ),
+  )
+
+const IS_MISSING = "__sparkwright_is_missing"
+
+/** The missing rows are matched by rows that stand for them. With NOT MATCHED BY SOURCE, Iceberg would rewrite every file. */
+const changesOf = ({ driver, target, plan, request }: Publication, revision: Revision) =>
   Effect.gen(function* () {
-    const [repeated] = yield* new DataFrame(driver, relation)
-      .select(...mergeKeys.map((key, index) => col(quote(key)).alias(`key${index}`)))
-      .groupBy(...mergeKeys.map((_, index) => `key${index}`))
-      .count()
-      .filter("count > 1")
-      .limit(1)
-      .collect()
-    if (!repeated) return
-    const key = mergeKeys.map((name, index) => `${name} = ${repeated[`key${index}`]}`).join(", ")
-    yield* refused(`Cannot merge into ${target.shown}: ${repeated.count} rows have ${key}. Each key must come once.`)
+    const rows = new DataFrame(driver, request.relation)
+    const clauses = clausesOf(revision, sparkDialect(revision.columns))
+    const { on, deleteIf, updateIf, insertIf, missingIf } = clauses
+    if (!revision.history && !missingIf) return { source: rows, clauses }
+    const old = yield* oldRows({ driver, target, plan, listing: undefined })
+    const held = (frame: DataFrame) =>
+      Effect.map(snapshot(driver)(frame.relation, request.stagingPath), (relation) => new DataFrame(driver, relation))
+    if (!missingIf) return { source: yield* held(yield* sourceFor(old, rows, revision)), clauses }
+
+    const hasKeys = revision.keys.length > 0
+    const keys = (hasKeys ? revision.keys : [revision.range?.column ?? ""]).map(quote)
+    const candidates = old.alias("t").filter(missingIf)
+    const missing = (hasKeys ? candidates.join(rows.alias("s"), expr(on), "anti") : candidates)
+      .select(...keys.map((key) => col(key)))
+      .distinct()
+    const source = rows
+      .withColumn(IS_MISSING, lit(false))
+      .unionByName((yield* held(missing)).withColumn(IS_MISSING, lit(true)), { allowMissingColumns: true })
+    const isGiven = `NOT s.${IS_MISSING}`
+    return {
+      source,
+      clauses: {
+        ...clauses,
+        on: hasKeys
+          ? all(on, `${isGiven} OR (${missingIf})`)
+          : all(`t.${keys[0]} = s.${keys[0]}`, `s.${IS_MISSING}`, missingIf),
+        deleteIf: `s.${IS_MISSING}${deleteIf ? ` OR (${deleteIf})` : ""}`,
+        updateIf: all(isGiven, updateIf),
+        insertIf: all(isGiven, insertIf),
+      },
+    }
   })
+
+const actions = (
+  { target }: Publication,
+  revision: Revision,
+  { deleteIf, updateIf, updated, insertIf }: Clauses,
+): string => {
+  const columns = revision.columns.map(({ name }) => quote(name))
+  const isPlain =
+    !deleteIf &&
+    !revision.history &&
+    !revision.updateColumns &&
+    target.columns?.every(({ name }) => columns.includes(quote(name)))
+  const when = (condition: string) => (condition === "true" ? "" : ` AND ${condition}`)
+  const update = isPlain ? "*" : updated.map((name) => `${quote(name)} = s.${quote(name)}`).join(", ")
+  const insert = isPlain ? "*" : `(${columns.join(", ")}) VALUES (${columns.map((column) => `s.${column}`).join(", ")})`
+  return [
+    ...(deleteIf ? [`WHEN MATCHED AND (${deleteIf}) THEN DELETE`] : []),
+    ...(revision.keys.length > 0 ? [`WHEN MATCHED${when(updateIf)} THEN UPDATE SET ${update}`] : []),
+    `WHEN NOT MATCHED${when(insertIf)} THEN INSERT ${insert}`,
+  ].join(" ")
+}

@@ -12,6 +12,7 @@ export const publish: Strategy<PathTarget> = ({ driver, request, target: { addre
     location: address.path,
     mode: request.mode,
     entry: request.entry,
+    replaces: request.replaces,
     fill: (staged) =>
       Effect.tap(writeAside(driver, { ...request, mode: "error", target: { path: staged } }), () =>
         Effect.zipRight(

@@ -2,8 +2,9 @@
 import { constant, identifier } from "../../Spark/Database.js"
 import type { Plan } from "../Decide/Decision.js"
 import { nativeType } from "../Decide/PostgresValues.js"
-import { marked } from "../Decide/Refusal.js"
+import { DELETED, type Revision } from "../Revise/Clauses.js"
 import type { DatabaseTarget, PostgresFacts } from "../Target.js"
+import { COUNTERS, merge, postgresDialect, refuseIf } from "./PostgresMerge.js"
 
 const list = (names: ReadonlyArray<string>): string => names.map(identifier).join(", ")
 
@@ -20,23 +21,25 @@ export const createStaging = ({ exists, postgres }: DatabaseTarget, plan: Plan, 
   const create = [
     `CREATE TABLE ${staged} AS SELECT ${list(known)} FROM ${postgres?.table} LIMIT 0`,
     ...alterations(staged, plan),
+    ...(plan.revision?.hasDeletes ? [`ALTER TABLE ${staged} ADD COLUMN ${DELETED} boolean`] : []),
   ]
   return [`DROP TABLE IF EXISTS ${staged}`, ...(exists ? create : [])].join("; ")
 }
 
 /** The body of a DO block. It does nothing if the staging table is gone, so it can be sent twice. */
-export const transaction = (target: DatabaseTarget, plan: Plan, staged: string): string => {
+export const transaction = (target: DatabaseTarget, plan: Plan, staged: string, isResent = false): string => {
   const { table, schemaPrefix } = target.postgres as PostgresFacts
   const columns = list(plan.fit.outputs.map(({ name }) => name))
-  const change =
-    plan.mode === "overwrite"
-      ? overwrite(target, plan, staged)
+  const change = plan.revision
+    ? revise(target, plan, plan.revision, staged, isResent)
+    : plan.mode === "overwrite"
+      ? leavingOthers(target, replaceRows(target, plan, staged))
       : [`INSERT INTO ${table} (${columns}) SELECT ${columns} FROM ${staged}`]
   const statements = target.exists
     ? [...alterations(table, plan), ...change, `DROP TABLE ${staged}`]
     : [`ALTER TABLE ${staged} RENAME TO ${table.slice(schemaPrefix.length)}`]
   return `#variable_conflict use_column
-    DECLARE sparkwright_before jsonb; sparkwright_found text;
+    DECLARE sparkwright_before jsonb; sparkwright_found text; ${COUNTERS}
     BEGIN
       PERFORM pg_advisory_xact_lock(hashtext(${constant(table)}));
       IF to_regclass(${constant(staged)}) IS NULL THEN RETURN; END IF;
@@ -44,16 +47,28 @@ export const transaction = (target: DatabaseTarget, plan: Plan, staged: string):
     END`
 }
 
-/** Fails the transaction if the query gives a value, which the message has in the place of `%s`. */
-const refuseIf = (query: string, message: string): Array<string> => [
-  `sparkwright_found := (${query} LIMIT 1)`,
-  `IF sparkwright_found IS NOT NULL THEN RAISE EXCEPTION '%', format(${constant(marked(message))}, sparkwright_found); END IF`,
-]
+const revise = (
+  target: DatabaseTarget,
+  plan: Plan,
+  revision: Revision,
+  staged: string,
+  isResent: boolean,
+): Array<string> => {
+  const { range, keys, history } = revision
+  const dialect = postgresDialect(target, revision, isResent ? staged : undefined)
+  if (keys.length === 0)
+    return leavingOthers(target, replaceRows(target, plan, staged, range ? dialect.inRange(range) : "false"))
+  const statements = merge(target, revision, dialect, staged)
+  // A delete that the config asks for may cascade. One that only follows from a backfill may not.
+  return range && !range.isFromFirstRow && !history && revision.deletesMissing
+    ? leavingOthers(target, statements)
+    : statements
+}
 
 const CHANGED_ROWS = "n_tup_upd + n_tup_del"
 
 /** Cascades, triggers and inheritance all show in the transaction's own counts, whoever owns the other table. */
-const overwrite = (target: DatabaseTarget, plan: Plan, staged: string): Array<string> => {
+const leavingOthers = (target: DatabaseTarget, statements: ReadonlyArray<string>): Array<string> => {
   const { table } = target.postgres as PostgresFacts
   const [oid, shown] = [`to_regclass(${constant(table)})`, target.shown.replaceAll("%", "%%")]
   const isReferenced = target.dependents.length > 0
@@ -67,7 +82,7 @@ const overwrite = (target: DatabaseTarget, plan: Plan, staged: string): Array<st
         )
       : []),
     `sparkwright_before := (SELECT jsonb_object_agg(relid, ${CHANGED_ROWS}) FROM pg_stat_xact_user_tables WHERE ${CHANGED_ROWS} > 0)`,
-    ...replaceRows(target, plan, staged),
+    ...statements,
     "SET CONSTRAINTS ALL IMMEDIATE",
     ...refuseIf(
       // The rows of a view, and those of a table's partitions or Timescale's chunks, are its own.
@@ -80,13 +95,19 @@ const overwrite = (target: DatabaseTarget, plan: Plan, staged: string): Array<st
   ]
 }
 
-const replaceRows = ({ postgres, shown }: DatabaseTarget, { fit }: Plan, staged: string): Array<string> => {
+/** `among` is a condition on the rows `t` that are replaced. */
+const replaceRows = (
+  { postgres, shown }: DatabaseTarget,
+  { fit }: Plan,
+  staged: string,
+  among = "true",
+): Array<string> => {
   const { table, referencedKeys, resettable } = postgres as PostgresFacts
   const given = fit.outputs.map(({ name }) => name)
   const insert = `INSERT INTO ${table} (${list(given)}) OVERRIDING SYSTEM VALUE SELECT ${list(given)} FROM ${staged} s`
   const key = referencedKeys.find((columns) => columns.every((column) => given.includes(column)))
   // DELETE, unlike TRUNCATE, lets readers go on seeing the old rows.
-  if (!key) return [`DELETE FROM ${table}`, insert]
+  if (!key) return [`DELETE FROM ${table} t WHERE ${among}`, insert]
   const matches = key.map((column) => `s.${identifier(column)} = t.${identifier(column)}`).join(" AND ")
   const assignments = [
     ...given
@@ -104,7 +125,7 @@ const replaceRows = ({ postgres, shown }: DatabaseTarget, { fit }: Plan, staged:
       `SELECT concat_ws(', ', ${list(key)}) FROM ${staged} WHERE (${list(key)}) IS NOT NULL GROUP BY ${list(key)} HAVING count(*) > 1`,
       `Several of the rows for ${shown.replaceAll("%", "%%")} have the key %s.\nEach key must come once.`,
     ),
-    `WITH sparkwright_gone AS (DELETE FROM ${table} t WHERE NOT EXISTS (SELECT FROM ${staged} s WHERE ${matches}) RETURNING 1),
+    `WITH sparkwright_gone AS (DELETE FROM ${table} t WHERE ${among} AND NOT EXISTS (SELECT FROM ${staged} s WHERE ${matches}) RETURNING 1),
       sparkwright_kept AS (${assignments.length > 0 ? update : "SELECT FROM sparkwright_gone"})
       ${insert} WHERE NOT EXISTS (SELECT FROM ${table} t WHERE ${matches}) AND ${after("sparkwright_kept")}`,
   ]

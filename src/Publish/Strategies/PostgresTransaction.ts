@@ -1,5 +1,6 @@
 /** Publishes to PostgreSQL: the rows go to a staging table, and one transaction moves them to the target. */
 import { Effect } from "effect"
+import type { RowChanges } from "../../Events/Results.js"
 import { ask, constant, identifier } from "../../Spark/Database.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import type { Driver, WriteRequest } from "../../Spark/Driver.js"
@@ -7,9 +8,11 @@ import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
 import { amend, SparkError } from "../../Spark/SparkError.js"
 import { reached } from "../CrashPoints.js"
+import { DELETED } from "../Revise/Clauses.js"
 import { encoded } from "../Rows.js"
 import { writeAside } from "../Staging.js"
 import type { DatabaseTarget, PostgresFacts } from "../Target.js"
+import { COUNTS } from "./PostgresMerge.js"
 import { createStaging, transaction } from "./PostgresSql.js"
 import type { Publication, Strategy } from "./Strategy.js"
 
@@ -29,8 +32,8 @@ export const isCommitted = (
   Effect.map(ask(driver, request.options, isGone(stagingName(facts, request))), ([row]) => row?.gone === true)
 
 /** Spark has no call for a statement, but runs one when it opens a connection. A task may be repeated, so each must bear that. */
-const execute = ({ driver, request }: Write, statements: string) =>
-  ask(driver, request.options, "SELECT 1 AS done", { sessionInitStatement: `BEGIN; ${statements}; COMMIT` })
+const execute = ({ driver, request }: Write, statements: string, query = "SELECT 1 AS done") =>
+  ask(driver, request.options, query, { sessionInitStatement: `BEGIN; ${statements}; COMMIT` })
 
 export const publish: Strategy<DatabaseTarget> = (write) =>
   Effect.gen(function* () {
@@ -49,7 +52,10 @@ export const publish: Strategy<DatabaseTarget> = (write) =>
       })
     }
     reached("staged")
-    return yield* send(request.entry, Effect.as(commit(write, staged), { rows_written })).pipe(
+    return yield* send(
+      request.entry,
+      Effect.map(commit(write, staged), (counts) => ({ ...counts, rows_written })),
+    ).pipe(
       Effect.tapError((error) => (error.reason === "OutcomeUnknown" ? Effect.void : dropStaged)),
       Effect.uninterruptible,
     )
@@ -66,14 +72,15 @@ const stage = (write: Write, staged: string) =>
     reached("staging")
     // Spark gives a new table its types, which the values' text would not show.
     if (!target.exists) yield* send(rows.limit(0))
-    return yield* send(encoded(rows, plan))
+    return yield* send(encoded(rows, plan, plan.revision?.hasDeletes ? [DELETED] : []))
   })
 
 const commit = (write: Write, staged: string) =>
   Effect.gen(function* () {
-    const { target, plan } = write
+    const { target, plan, request } = write
+    const body = transaction(target, plan, staged, request.entry.earlier?.phase === "sent")
     reached("publishing")
-    yield* Effect.mapError(execute(write, `DO ${constant(transaction(target, plan, staged))}`), (error) =>
+    const [row] = yield* Effect.mapError(execute(write, `DO ${constant(body)}`, COUNTS), (error) =>
       // Only the database's own refusal shows that the transaction is over.
       error.javaClasses?.some((type) => type.endsWith("PSQLException")) && /\bERROR: /.test(error.message)
         ? error
@@ -83,4 +90,5 @@ const commit = (write: Write, staged: string) =>
           }),
     )
     reached("moved")
+    return (row?.counts ? JSON.parse(String(row.counts)) : {}) as RowChanges
   })

@@ -34,6 +34,7 @@ const SAVE_MODES: Readonly<Record<WriteRequest["mode"], Proto.SaveMode>> = {
   overwrite_partitions: Proto.SaveMode.OVERWRITE,
   append: Proto.SaveMode.APPEND,
   merge: Proto.SaveMode.ERROR_IF_EXISTS,
+  history: Proto.SaveMode.ERROR_IF_EXISTS,
   error: Proto.SaveMode.ERROR_IF_EXISTS,
   ignore: Proto.SaveMode.IGNORE,
 }

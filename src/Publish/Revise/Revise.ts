@@ -1,0 +1,94 @@
+/** Carries out a write that goes by what its target holds: a merge, a history or an incremental load. */
+import { Effect, type Scope } from "effect"
+import { quote } from "../../Schema/DataType.js"
+import type { DataFrame } from "../../Spark/DataFrame.js"
+import type { WriteResult } from "../../Spark/Driver.js"
+import * as Options from "../../Spark/Options.js"
+import { isMerging } from "../../Spark/Revision.js"
+import type { SparkError } from "../../Spark/SparkError.js"
+import { act, announce, carryOut } from "../Act.js"
+import type { Plan } from "../Decide/Decision.js"
+import { isRebuild, replacesRange } from "../Decide/ForRevision.js"
+import type { Publisher } from "../Publisher.js"
+import * as Rows from "../Rows.js"
+import { isLakehouse, type Target, type Write } from "../Target.js"
+import { apply } from "./Apply.js"
+import { type Range, within } from "./Bounds.js"
+import { rangeFor, rowsIn } from "./Mark.js"
+import { type NewRows, newRows, sourceFor } from "./NewRows.js"
+import { emptyOf, type Site, siteOf } from "./OldRows.js"
+import { rewrite } from "./Rewrite.js"
+
+export const revise = (
+  publisher: Publisher,
+  target: Target,
+  write: Write,
+  plan: Plan,
+): Effect.Effect<WriteResult, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const site = yield* siteOf(publisher.driver, target, write, plan)
+    if (!write.incremental) return yield* change(publisher, site, undefined)
+    const { type, ...range } = yield* rangeFor(site)
+    const { relation } = yield* rowsIn(site, { ...range, type })
+    const record: Write["entry"]["record"] = (progress) => write.entry.record({ ...progress, revised: { range } })
+    const narrowed = { ...write, relation, entry: { ...write.entry, record } }
+    return { ...(yield* change(publisher, { ...site, write: narrowed }, { ...range, type })), range }
+  }).pipe(Effect.mapError(Rows.asRefusal))
+
+/** What a merge or a history leaves in a target that had no rows. */
+export const intoNothing = ({ rows, revision }: NewRows): Effect.Effect<DataFrame, SparkError> =>
+  Effect.gen(function* () {
+    const nothing = emptyOf(rows.driver, revision.columns)
+    const { inserted } = yield* apply(nothing, yield* sourceFor(nothing, rows, revision), { ...revision, keys: [] })
+    return inserted
+  })
+
+const change = (publisher: Publisher, site: Site, range: Range | undefined) =>
+  Effect.gen(function* () {
+    const { target, write, plan, isEmpty } = site
+    const startsAnew = isEmpty || isRebuild(write)
+    // The next run finishes a remote overwrite that was cut off, and half an append would have moved the mark.
+    const first: Plan =
+      plan.mode === "overwrite"
+        ? plan
+        : { ...plan, mode: plan.strategy === "copy" && !target.exists ? "overwrite" : "append" }
+    if (!isMerging(write.mode) && (startsAnew || !replacesRange(write)))
+      return yield* act(publisher, target, write, first)
+
+    yield* announce(target, plan)
+    const given = yield* newRows(site, range)
+    const counts = yield* Rows.withWarnings(given.rows, plan, target.shown, true, () =>
+      Effect.gen(function* () {
+        if (!startsAnew) return yield* changeRows(publisher, site, given)
+        const rows = yield* intoNothing(given)
+        const rows_inserted = yield* rows.count()
+        yield* carryOut(publisher, target, write, first, rows)
+        return isEmpty ? { rows_inserted, rows_updated: 0, rows_deleted: 0 } : { rows_inserted }
+      }),
+    )
+    return { ...counts, rows_written: given.count }
+  })
+
+const changeRows = (
+  publisher: Publisher,
+  site: Site,
+  given: NewRows,
+): Effect.Effect<WriteResult, SparkError, Scope.Scope> => {
+  const { target, write, plan } = site
+  const { rows, revision, count } = given
+  const isResent = write.entry.earlier?.phase === "sent"
+  if (count === 0 && !revision.deletesMissing && plan.fit.changes.length === 0 && !isResent)
+    return Effect.succeed(isMerging(write.mode) ? { rows_inserted: 0, rows_updated: 0, rows_deleted: 0 } : {})
+  const send = (changes: Partial<Plan>, frame = rows, replaces?: ReadonlyArray<string>) =>
+    carryOut(publisher, target, { ...write, replaces }, { ...plan, ...changes }, frame)
+  if (target.kind === "database") return send({ revision })
+  if (!isLakehouse(plan.format)) return rewrite(site, given, (frame, mode, replaces) => send({ mode }, frame, replaces))
+  if (revision.keys.length > 0 || (plan.format === "iceberg" && revision.range))
+    return send({ strategy: "merge", revision })
+  if (!revision.range) return send({})
+  const replaceWhere = within(revision.range, quote(revision.range.column))
+  return send({
+    mode: "overwrite",
+    options: Options.merge(plan.options, { replaceWhere, partitionOverwriteMode: "static" }),
+  })
+}
