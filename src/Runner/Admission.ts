@@ -7,6 +7,7 @@ import type { Footprint } from "../Spark/Footprint.js"
 import type { Change } from "../Spark/Ledger.js"
 import { FRAME_VIEW } from "../Spark/Names.js"
 import * as Options from "../Spark/Options.js"
+import type { Backfill } from "../Spark/Revision.js"
 import { SparkError } from "../Spark/SparkError.js"
 import type { Impact } from "../Spark/Sql/Commands.js"
 import { isPlainDelete } from "../Spark/SqlText.js"
@@ -44,7 +45,7 @@ export const factsOf = (task: Task, trail: Trail, given: Change): Effect.Effect<
     const places = yield* "write" in change
       ? whole(placesWritten(execution.resolver, change.write))
       : placesChanged(resolver, change.statement, (view) => (through.includes(view) ? storage.behind(view) : undefined))
-    const stated = "write" in change ? impactOf(change.write.mode) : change.statement.impact
+    const stated = "write" in change ? impactOfWrite(change.write, task.run.backfill) : change.statement.impact
     const impact = stated === "overwrites" ? yield* extentOf(driver, places, change) : stated
     if (impact === "keeps" || ("statement" in change && isPlainDelete(change.statement)))
       return { places, sources: [], impact, through }
@@ -59,6 +60,12 @@ export const factsOf = (task: Task, trail: Trail, given: Change): Effect.Effect<
       inputs: isBuiltIn(node.step) ? undefined : yield* inputsOf(task, reading),
     }
   })
+
+const impactOfWrite = ({ mode, incremental }: WriteSpec, backfill: Backfill | undefined): Impact => {
+  if (!incremental) return impactOf(mode)
+  if (backfill?.fullRefresh && mode !== "history") return "replaces"
+  return mode === "append" && !backfill ? "adds" : "changes"
+}
 
 const inputsOf = ({ execution: { resolver, provenance }, node, findings }: Task, { views, places }: Reading) =>
   Effect.gen(function* () {
@@ -161,12 +168,13 @@ export const judge = (
 export const makeRoom = (
   { node, execution }: Task,
   { places, impact, through }: Omit<Found, "sources">,
+  readsThem = false,
 ): Effect.Effect<void, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
     if (impact === "keeps") return
     const isWhole = impact === "replaces" || places.some(isUnknown)
     yield* execution.heldViews.before(node, places, isWhole, through)
-    yield* execution.locks.during(places)
+    yield* execution.locks.during(places, readsThem)
     yield* Effect.addFinalizer((exit) =>
       exit._tag === "Success" ? execution.resolver.storage.refresh(places) : Effect.void,
     )

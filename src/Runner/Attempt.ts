@@ -59,11 +59,14 @@ const qualityOf = (
   task: Task,
   trail: Trail.Trail,
   slot: string,
+  piece = 0,
 ): Pick<Inspection, "report" | "setAside" | "stagingPath"> => ({
   stagingPath: task.run.settings.staging_path,
-  report: (checks) => report(task, { _tag: "Checked", checks }),
+  report: (checks) => report(task, { _tag: "Checked", checks, piece }),
   setAside: (bad, results) =>
-    Effect.flatMap(setAside(task, trail, slot, bad, results), (rows) => report(task, { _tag: "Quarantined", rows })),
+    Effect.flatMap(setAside(task, trail, slot, bad, results, piece), (rows) =>
+      report(task, { _tag: "Quarantined", rows, piece }),
+    ),
 })
 type Quality = ReturnType<typeof qualityOf>
 
@@ -95,16 +98,16 @@ const runComponent = (task: Task, trail: Trail.Trail) =>
       Ledger,
       {
         ...journalLedger(task, trail),
-        gate: (write) => {
-          const quality = qualityOf(task, trail, `write ${trail.writes.indexOf(write)}`)
+        gate: (write, part) => {
+          const quality = qualityOf(task, trail, `write ${trail.writes.indexOf(write)}`, part?.piece)
           const check = checkRows(task, quality, wanted, (dataset) => written.push(dataset))
-          return Effect.provideService(check(write), Observer, observer)
+          return Effect.provideService(check({ ...write, relation: part?.rows ?? write.relation }), Observer, observer)
         },
-        wrote: (_, rows) =>
+        wrote: (_, rows, revised) =>
           Effect.suspend(() => {
             const isFirstOfTry = !wrote
             wrote = true
-            return report(task, { _tag: "Wrote", rows, isFirstOfTry })
+            return report(task, { _tag: "Wrote", rows, revised, isFirstOfTry })
           }),
       },
     )

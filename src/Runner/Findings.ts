@@ -4,16 +4,23 @@
  */
 import type { CheckResult } from "../Events/Results.js"
 import { viewName } from "../Spark/Names.js"
+import { type Revised, together } from "../Spark/Revision.js"
 import type { Source } from "./Journal/Journal.js"
 
 export type Finding =
   | { readonly _tag: "TryStarted" }
   | { readonly _tag: "ViewMade"; readonly name: string; readonly digest?: string }
   | { readonly _tag: "SessionChanged" }
-  | { readonly _tag: "Checked"; readonly checks: ReadonlyArray<CheckResult> }
+  /** What a `piece` of a backfill shows, counted from 0, adds to what those before it did. */
+  | { readonly _tag: "Checked"; readonly checks: ReadonlyArray<CheckResult>; readonly piece?: number }
   /** Each try reports the writes that it passes over too, so its first write starts the count again. */
-  | { readonly _tag: "Wrote"; readonly rows: number | undefined; readonly isFirstOfTry: boolean }
-  | { readonly _tag: "Streamed" | "Quarantined"; readonly rows: number | undefined }
+  | {
+      readonly _tag: "Wrote"
+      readonly rows: number | undefined
+      readonly revised?: Revised | undefined
+      readonly isFirstOfTry: boolean
+    }
+  | { readonly _tag: "Streamed" | "Quarantined"; readonly rows: number | undefined; readonly piece?: number }
   /** The component's own Effect came to its end. */
   | { readonly _tag: "RunReturned"; readonly sources: ReadonlyArray<Source> }
   /** So did its checks. `voids` are the writes of its earlier version that no longer count. */
@@ -38,6 +45,7 @@ export interface Findings {
   readonly runReturned: boolean
   readonly mayStillRun: boolean
   readonly rows_written?: number | undefined
+  readonly revised?: Revised | undefined
   readonly rows_quarantined?: number | undefined
   readonly checks?: ReadonlyArray<CheckResult> | undefined
 }
@@ -55,6 +63,16 @@ export const none: Findings = {
 
 const sum = (total: number | undefined, rows: number | undefined) => (rows === undefined ? total : (total ?? 0) + rows)
 
+/** A check that failed before was of an earlier try, which has since got past those rows. */
+const added = (before: CheckResult | undefined, now: CheckResult): CheckResult =>
+  !before || before.status === "failed"
+    ? now
+    : {
+        ...(now.status === "passed" ? before : now),
+        failures: before.failures + now.failures,
+        rows: before.rows + now.rows,
+      }
+
 export const add = (known: Findings, finding: Finding): Findings => {
   switch (finding._tag) {
     case "TryStarted":
@@ -68,13 +86,24 @@ export const add = (known: Findings, finding: Finding): Findings => {
     case "SessionChanged":
       return { ...known, changesSession: true }
     case "Checked":
-      return { ...known, checks: finding.checks }
-    case "Wrote":
-      return { ...known, rows_written: sum(finding.isFirstOfTry ? undefined : known.rows_written, finding.rows) }
+      return {
+        ...known,
+        checks: finding.piece
+          ? finding.checks.map((check, index) => added(known.checks?.[index], check))
+          : finding.checks,
+      }
+    case "Wrote": {
+      const { rows_written, revised = {} } = finding.isFirstOfTry ? none : known
+      return {
+        ...known,
+        rows_written: sum(rows_written, finding.rows),
+        revised: together(revised, finding.revised ?? {}),
+      }
+    }
     case "Streamed":
       return { ...known, rows_written: sum(known.rows_written, finding.rows) }
     case "Quarantined":
-      return { ...known, rows_quarantined: finding.rows }
+      return { ...known, rows_quarantined: sum(finding.piece ? known.rows_quarantined : undefined, finding.rows) }
     case "RunReturned":
       return { ...known, runReturned: true, sources: finding.sources }
     case "Concluded":

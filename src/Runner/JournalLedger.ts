@@ -5,6 +5,7 @@ import { digestOf } from "../Spark/ExactlyOnce.js"
 import { type Footprint, shared } from "../Spark/Footprint.js"
 import { type Change, type Entry, type Intent, noLedger, type Opened, type WriteLedger } from "../Spark/Ledger.js"
 import { formerServiceLocation } from "../Spark/Paths.js"
+import { revises } from "../Spark/Revision.js"
 import { SparkError } from "../Spark/SparkError.js"
 import { type Found, factsOf, judge, makeRoom, stopped } from "./Admission.js"
 import { isBuiltIn } from "./Data/Declared.js"
@@ -23,6 +24,7 @@ export const baseLedger = (run: RunContext): WriteLedger => ({
   ...noLedger,
   stagingPath: run.settings.staging_path,
   inputs: run.inputPaths,
+  backfill: run.backfill,
 })
 
 /** Finds each write's record by its target and by how many writes to that target came before it in the try. */
@@ -78,11 +80,17 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
         last?.id === known.id &&
         last.phase === "committed" &&
         progress.phase === "committed" &&
-        last.rows === progress.rows
+        last.rows === progress.rows &&
+        digestOf(last.revised) === digestOf(progress.revised)
       // By it a later try of the user's code can tell that the files have been removed.
       const witness =
         last?.id === known.id && progress.phase === "committed" && !isBuiltIn(node.step) ? last.witness : undefined
-      return isOnDisk ? Effect.void : recordIn(run, { ...known, witness, ...progress })
+      // Each piece of a backfill reads the sources as they then are, so a change in between outdates none of them.
+      const sources =
+        progress.pieces === undefined
+          ? known.sources
+          : known.sources?.map((source) => ({ ...source, stamp: undefined }))
+      return isOnDisk ? Effect.void : recordIn(run, { ...known, witness, ...(sources && { sources }), ...progress })
     })
 
   const admit = (isInPlace: boolean) =>
@@ -104,13 +112,13 @@ const open = (task: Task, trail: Trail, key: string, intent: Intent, change: Cha
       if (same && isInPlace) return void noteOvertaking(trail, same)
 
       // If it has arrived, then with the rows of that time.
-      const { sources, inputs } = resent ?? found
+      const { sources, inputs } = resent && resent.pieces === undefined ? resent : found
       const facts = { places: found.places.map(plain), impact: found.impact, sources, inputs }
-      known = { ...recordFor(same), ...facts, restamps: undefined }
+      known = { ...recordFor(same), ...facts, restamps: undefined, pieces: undefined }
       const voided = yield* judge(task, trail, { ...known, ...facts, sources: found.sources }, same)
       if (resent) noteOvertaking(trail, resent)
       known = { ...known, voids: voided.length > 0 ? voided.map(({ id }) => id) : undefined }
-      yield* makeRoom(task, found)
+      yield* makeRoom(task, found, change && "write" in change && revises(change.write))
       yield* restamping(task, found, key, known.id)
       return { id: known.id, record, earlier: resent, unstaged: task.unstaged, readsTarget: readsTarget(found) }
     })

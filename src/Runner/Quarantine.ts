@@ -44,11 +44,14 @@ export const setAside = (
   slot: string,
   bad: DataFrame,
   results: ReadonlyArray<CheckResult>,
+  piece = 0,
 ): Effect.Effect<number, SparkError> =>
   Effect.gen(function* () {
     const { run, node } = task
-    const [config, target] = [node.step.policy.quarantine as Quarantine, quarantineOf(node.step) as WriteTarget]
-    const prefix = `quarantine:${slot}:${digestOf(target)}:`
+    const [stated, target] = [node.step.policy.quarantine as Quarantine, quarantineOf(node.step) as WriteTarget]
+    // The first piece of a backfill has cleared what the last run left.
+    const config: Quarantine = piece > 0 ? { ...stated, mode: "append" } : stated
+    const prefix = `quarantine:${slot}${piece > 0 ? ` piece ${piece}` : ""}:${digestOf(target)}:`
     const earlier = yield* settled(task, bad, prefix, target)
     const last = earlier.at(-1)
     const hash = yield* hashOf(bad, run.runId)
@@ -68,7 +71,7 @@ export const setAside = (
     const resent = isSame ? last : undefined
     const before = config.mode === "append" ? earlier.filter((write) => write !== resent) : []
     const fresh = yield* without(bad, hash, rows, before, target)
-    if (fresh.hashes?.length === 0 && before.length > 0) return rows.count
+    if (fresh.hashes?.length === 0 && (before.length > 0 || piece > 0)) return rows.count
     const key = resent?.key ?? prefix + before.length
     const ledger = ledgerFor(task, key, rows.digest, resent, { basis, hashes: fresh.hashes })
     yield* Effect.provideService(write(fresh.frame, config, target), Ledger, ledger)

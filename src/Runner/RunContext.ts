@@ -2,6 +2,7 @@
 import { Clock, Effect } from "effect"
 import * as Events from "../Events/Events.js"
 import type { ComponentResult } from "../Events/Results.js"
+import type { Backfill } from "../Spark/Revision.js"
 import * as Findings from "./Findings.js"
 import { type Graph, type Node, pathsRead } from "./Graph/Graph.js"
 import type { Any, Settings } from "./Graph/Pipeline.js"
@@ -19,6 +20,7 @@ export interface RunContext {
   /** What earlier tries of this run recorded. */
   readonly earlierRecords: ReadonlyArray<JournalRecord>
   readonly isResumed: boolean
+  readonly backfill: Backfill | undefined
   readonly history: History
   readonly fingerprints: ReadonlyArray<string>
   readonly details: ReadonlyArray<string>
@@ -36,7 +38,7 @@ export interface RunContext {
   readonly reordered: (graph: Graph) => RunContext
 }
 
-export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun): RunContext => {
+export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun, backfill?: Backfill): RunContext => {
   const history = journal.records.reduce(note, empty())
   const finished = new Map<
     string | undefined,
@@ -59,6 +61,7 @@ export const make = ({ name, settings }: Any, printed: Graph, journal: OpenRun):
       inputPaths: pathsRead(graph),
       earlierRecords: journal.records,
       isResumed: journal.records.length > 0,
+      backfill,
       history,
       fingerprints: prints,
       details: more,

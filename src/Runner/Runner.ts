@@ -6,6 +6,8 @@ import { Cause, Clock, Effect, Either, Exit } from "effect"
 import { InvalidConfigError } from "../Config/Problem.js"
 import type { Payload } from "../Events/Events.js"
 import type { ComponentResult, PipelineResult, PipelineStatus } from "../Events/Results.js"
+import type * as Revision from "../Spark/Revision.js"
+import * as Backfill from "./Backfill.js"
 import { datasetOf } from "./Datasets.js"
 import { notRun } from "./Dispatch.js"
 import { summarize } from "./ErrorSummary.js"
@@ -21,10 +23,10 @@ import { hasEffects, isFinished, outdatedIn } from "./Journal/Outdated.js"
 import { validGraph } from "./Preflight.js"
 import * as RunContext from "./RunContext.js"
 
-export interface RunOptions extends OpenRun.Options, Validate.Options {
+export interface RunOptions extends OpenRun.Options, Validate.Options, Revision.Backfill {
   /** On the first failure, interrupt what is running and start nothing more. Default: true. */
   readonly failFast?: boolean | undefined
-  /** Selectors: `name`, `+name` with its upstream, `name+` with its downstream. */
+  /** Selectors: a name, a glob or `tag:x`, with `+` before it for its upstream or after it for its downstream. */
   readonly only?: ReadonlyArray<string> | undefined
   readonly resetBreakers?: boolean | undefined
   /** @internal Events from before the run had its id. */
@@ -52,7 +54,7 @@ export const runGraph = <R>(
 ): Effect.Effect<PipelineResult, InvalidConfigError | JournalError, R> =>
   Effect.gen(function* () {
     // A misspelt selector must not leave a journal behind.
-    yield* selection(graph, options.only)
+    yield* Backfill.check(options, graph, yield* selection(graph, options.only))
     const journal = yield* OpenRun.open(pipeline.name, options)
     const earlier = journal.records.length > 0 ? scopeOf(journal.records) : []
     const only = options.only?.length ? options.only : options.resume ? earlier : undefined
@@ -61,7 +63,7 @@ export const runGraph = <R>(
     const owed =
       earlier && new Set(earlier.flatMap((name) => [...(Either.getOrUndefined(selection(graph, [name])) ?? [])]))
     const isLeftOut = (name: string) => owed?.has(name) !== false && selected?.has(name) === false
-    const printed = RunContext.make(pipeline, graph, journal)
+    const printed = RunContext.make(pipeline, graph, journal, yield* Backfill.of(options, journal.records))
     const isCovered = !owed || graph.every(({ step }) => owed.has(step.name) || selected?.has(step.name) === false)
     if (options.runKey !== undefined && isCovered && summaryOf(journal.records, false)?.status === "success")
       return yield* succeededAlready(printed)
@@ -129,6 +131,7 @@ const announce = (run: RunContext.RunContext, { prelude = [], runKey }: RunOptio
       pipeline: pipelineName,
       at,
       only,
+      backfill: run.backfill,
       isKeyed: runKey !== undefined || undefined,
     })
     yield* Effect.forEach(prelude, run.emit)

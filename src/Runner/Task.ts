@@ -132,14 +132,23 @@ const resultOf = (task: Task, exit: Exit.Exit<void, unknown>, duration_ms: numbe
   Effect.gen(function* () {
     const findings = yield* task.findings
     const published = Exit.isFailure(exit) ? publishedWrite(task) : undefined
-    const { rows_written = published?.rows, rows_quarantined, checks, mayStillRun, tries } = findings
+    const {
+      rows_written = published?.rows,
+      revised = published?.revised,
+      rows_quarantined,
+      checks,
+      mayStillRun,
+      tries,
+    } = findings
     const success: ComponentResult = {
       component_name: task.node.step.name,
       status: "success",
       duration_ms,
       retries: Math.max(0, tries - 1),
       ...Object.fromEntries(
-        Object.entries({ rows_written, rows_quarantined, checks }).filter(([, value]) => value !== undefined),
+        Object.entries({ rows_written, ...revised, rows_quarantined, checks }).filter(
+          ([, value]) => value !== undefined,
+        ),
       ),
     }
     if (mayStillRun) yield* Effect.logWarning(UNCONFIRMED)

@@ -13,8 +13,8 @@ export interface TargetLocks {
   readonly waited: boolean
   /** Those that it holds alone. */
   readonly places: ReadonlyArray<Place>
-  /** Keeps a write from landing between another run's read and its write. */
-  readonly during: (places: ReadonlyArray<Place>) => Effect.Effect<void, never, Scope.Scope>
+  /** Keeps a write from landing between another run's read and its write. One that `readsThem` is such a read itself. */
+  readonly during: (places: ReadonlyArray<Place>, readsThem: boolean) => Effect.Effect<void, never, Scope.Scope>
   /** To be called once for each node. */
   readonly ended: (node: Node) => Effect.Effect<void>
 }
@@ -80,7 +80,11 @@ export const make = (
           const users = destroys(place)
             ? [...readersOf(place), ...writersOf(place).filter((writer) => writer > index)]
             : readersOf(place).filter((reader) => reader <= index)
-          return { place, users: [index, ...users], isRead: users.length > 0 }
+          return {
+            place,
+            users: [index, ...users],
+            isRead: users.length > 0 || graph[index]?.step.traits.revises === true,
+          }
         }),
     )
     const wanted = new Map<string, { readonly shown: string; readonly users: Set<number>; readonly isRead: boolean }>()
@@ -105,10 +109,11 @@ export const make = (
     return {
       waited,
       places: writes.flatMap(({ place, isRead }) => (isRead ? place : [])),
-      during: (places) =>
+      during: (places, readsThem) =>
         Effect.forEach(
           inOneOrder(places.flatMap((place) => locksOf(place).map((name) => [name, place.shown] as const))),
-          ([name, shown]) => (held.has(name) ? Effect.void : take("shared", name, `reads and writes ${shown}`)),
+          ([name, shown]) =>
+            held.has(name) ? Effect.void : take(readsThem ? "alone" : "shared", name, `reads and writes ${shown}`),
           { discard: true },
         ),
       ended: ({ index }) =>

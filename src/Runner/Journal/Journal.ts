@@ -1,9 +1,10 @@
 /** The record of a run, from which it can be resumed. */
 import { Context, Data, Effect, Layer, type Scope } from "effect"
-import type { ComponentStatus, PipelineStatus } from "../../Events/Results.js"
+import type { ComponentStatus, LoadedRange, PipelineStatus } from "../../Events/Results.js"
 import { describe } from "../../Spark/ExactlyOnce.js"
 import { type Footprint, shared } from "../../Spark/Footprint.js"
 import type { Intent, WriteProgress } from "../../Spark/Ledger.js"
+import type { Backfill } from "../../Spark/Revision.js"
 import type { Impact } from "../../Spark/Sql/Commands.js"
 
 /** Format 1 lacks the `Facts` of a write, the settings of a session and the sources of a component. */
@@ -80,6 +81,7 @@ export type JournalRecord =
       readonly pipeline: string
       readonly at: string
       readonly only?: ReadonlyArray<string> | undefined
+      readonly backfill?: Backfill | undefined
       /** Whether its id is a run key, which must be remembered for good. */
       readonly isKeyed?: boolean | undefined
     }
@@ -111,6 +113,15 @@ export interface RunSummary {
   readonly status: PipelineStatus | "running" | "interrupted"
   readonly started_at: string
   readonly finished_at?: string
+  /** What its incremental writers have loaded. */
+  readonly ranges?: ReadonlyArray<LoadedRange & { readonly component_name: string }>
+  /** What it was asked to redo, as that was given. */
+  readonly backfill?: {
+    readonly from?: string
+    readonly to?: string
+    readonly step?: string
+    readonly full_refresh?: boolean
+  }
   /** Until the run ends by itself. */
   readonly spark_session?: string | undefined
   /** For an unfinished run, what it has appended to. A new run would add those rows again. */
@@ -148,15 +159,31 @@ export const summaryOf = (records: ReadonlyArray<JournalRecord>, isLive: boolean
       : ({ status: isLive ? "running" : "interrupted", spark_session: abandonedSession(records) } as const)
   const appended_to = end.status === "success" ? [] : appendedTo(records)
   const cleared = end.status === "success" ? [] : clearedIn(records)
+  const [ranges, { fullRefresh, ...asked }] = [rangesIn(records), started.backfill ?? {}]
   return {
     run_id: started.run_id,
     pipeline_name: started.pipeline,
     started_at: started.at,
     ...end,
+    ...(ranges.length > 0 ? { ranges } : {}),
+    ...(started.backfill
+      ? {
+          backfill: { ...asked, ...(fullRefresh ? { full_refresh: true } : {}) } as NonNullable<RunSummary["backfill"]>,
+        }
+      : {}),
     ...(appended_to.length > 0 ? { appended_to } : {}),
     ...(cleared.length > 0 ? { cleared } : {}),
   }
 }
+
+const lastOfEach = (records: ReadonlyArray<JournalRecord>): Array<WriteRecord> => [
+  ...new Map(records.flatMap((record) => (record.type === "write" ? [[record.id, record]] : []))).values(),
+]
+
+const rangesIn = (records: ReadonlyArray<JournalRecord>) =>
+  lastOfEach(records).flatMap(({ component, phase, revised }) =>
+    phase === "committed" && revised?.range ? { component_name: component, ...revised.range } : [],
+  )
 
 const clearedIn = (records: ReadonlyArray<JournalRecord>): Array<string> => {
   const copied = new Map<string, Footprint>()
@@ -173,9 +200,9 @@ const clearedIn = (records: ReadonlyArray<JournalRecord>): Array<string> => {
 }
 
 const appendedTo = (records: ReadonlyArray<JournalRecord>): Array<string> => {
-  const last = new Map(records.flatMap((record) => (record.type === "write" ? [[record.id, record]] : [])))
-  const appends = [...last.values()].filter(
-    ({ phase, mode, impact }) => phase !== "undone" && (mode === "append" || (mode === "command" && impact === "adds")),
+  const appends = lastOfEach(records).filter(
+    ({ phase, mode, impact, revised }) =>
+      phase !== "undone" && !revised && (mode === "append" || (mode === "command" && impact === "adds")),
   )
   return [...new Set(appends.flatMap(({ target, places }) => (target ? describe(target) : (places?.[0]?.shown ?? []))))]
 }

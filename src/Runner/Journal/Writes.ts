@@ -12,7 +12,8 @@ export const destroys = ({ impact }: { readonly impact: Impact }): boolean => im
 
 /** Whether doing it again with other rows leaves no trace of the first time. */
 export const isRedoable = (write: Write): boolean =>
-  write.repeatable && (write.impact === "keeps" || (write.impact === "replaces" && !readsTarget(write)))
+  write.repeatable &&
+  (write.impact === "keeps" || ((write.impact === "replaces" || write.replacesRange === true) && !readsTarget(write)))
 
 /** Whether `over` leaves nothing of what `write` did. */
 export const wipes = (over: Pick<Facts, "places" | "impact">, write: Facts): boolean =>
@@ -70,6 +71,7 @@ export const ownsTarget = (applied: ReadonlyArray<Write>, write: Write, now: str
   (destroys(write) &&
     write.repeatable &&
     write.mode !== "merge" &&
+    write.mode !== "history" &&
     !applied.some(({ sequence, places }) => sequence > write.sequence && shared(places, write.places)))
 
 export const what = ({ target, mode }: Pick<Write, "target" | "mode">): string =>
