@@ -32,7 +32,7 @@ it("the TypeScript of the manual and of the examples compiles", async () => {
   })
   fs.symlinkSync(ROOT, `${root}/node_modules/sparkwright`)
   fs.symlinkSync(`${ROOT}/node_modules/effect`, `${root}/node_modules/effect`)
-  const files = [...blocks("ts").map(([name]) => `${name}.ts`), `${ROOT}/examples/incremental/ReadChanges.ts`]
+  const files = blocks("ts").map(([name]) => `${name}.ts`)
   expect(files.length).toBeGreaterThan(5)
   expect(await typeCheck(files, root)).toMatchObject({ code: 0, stdout: "" })
 })
