@@ -11,7 +11,7 @@ import type { Plan } from "./Decide/Decision.js"
 import type { Output } from "./Decide/Fit.js"
 import type { Limit } from "./Decide/Limits.js"
 import { canRefuse, Refusal, refusalIn, sampleSql } from "./Decide/Refusal.js"
-import { snapshot } from "./Snapshot.js"
+import { holding } from "./Snapshot.js"
 import { writeAside } from "./Staging.js"
 import type { Write } from "./Target.js"
 
@@ -46,8 +46,7 @@ export const computedFirst = (
 ): Effect.Effect<DataFrame, SparkError, Scope.Scope> => {
   const { driver, relation } = frame
   const isAtRisk = plan.strategy === "direct" && plan.fit.outputs.some(({ sql }) => canRefuse(sql))
-  if (mustBeHeld || (isAtRisk && driver.info.engine === "sail"))
-    return Effect.map(snapshot(driver)(relation, stagingPath), (held) => new DataFrame(driver, held))
+  if (mustBeHeld || (isAtRisk && driver.info.engine === "sail")) return holding(driver, stagingPath)(frame)
   const trial = writeAside(driver, { relation, format: "noop", mode: "append", target: { path: "noop://" } })
   return isAtRisk ? Effect.as(trial, frame) : Effect.succeed(frame)
 }

@@ -57,3 +57,8 @@ export const snapshot =
       }
       return Staging.readStaged(driver, yield* Staging.stage(new DataFrame(driver, relation), location)).relation
     })
+
+export const holding =
+  (driver: Driver, stagingPath: string | undefined) =>
+  ({ relation }: DataFrame): Effect.Effect<DataFrame, SparkError, Scope.Scope> =>
+    Effect.map(snapshot(driver)(relation, stagingPath), (held) => new DataFrame(driver, held))

@@ -143,7 +143,7 @@ export interface Driver {
   readonly createView: (relation: Relation, name: string, replace: boolean) => Effect.Effect<void, SparkError>
   readonly setCached: (relation: Relation, cached: boolean) => Effect.Effect<void, SparkError>
   readonly write: (request: WriteRequest) => Effect.Effect<WriteResult, SparkError>
-  /** @internal Whether `write` finds the new rows of an incremental write, and calls its `gate`. */
+  /** @internal Whether `write` finds the new rows of an incremental write, and calls the `gate` of a request. */
   readonly findsMarks?: boolean | undefined
   /** Looks and decides as `write` does, and changes nothing. */
   readonly previewWrite?: PreviewWrite

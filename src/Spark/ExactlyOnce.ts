@@ -96,7 +96,7 @@ export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<Write
     let result: WriteResult
     if (entry) {
       const rows: Partial<WriteRequest> =
-        incremental && driver.findsMarks
+        (incremental || write.merge?.deleteMissing) && driver.findsMarks
           ? { gate: (rows, piece) => ledger.gate(write, { rows, piece }) }
           : { relation: yield* ledger.gate(write) }
       result = yield* driver.write({

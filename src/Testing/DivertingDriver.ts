@@ -1,5 +1,6 @@
 /** A driver whose writes go nowhere real, for pipeline tests and for comparing engines. */
 import { Effect, Stream } from "effect"
+import { rehearse } from "../Publish/Revise/Rehearsal.js"
 import { StandIns } from "../Runner/Plan/StandIns.js"
 import type { Relation as Plan } from "../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../Spark/DataFrame.js"
@@ -8,6 +9,7 @@ import { type Driver, prepareOf, type WriteRequest } from "../Spark/Driver.js"
 import { describe } from "../Spark/ExactlyOnce.js"
 import { partsOf, showParts } from "../Spark/Names.js"
 import * as Relation from "../Spark/Relation.js"
+import { revises } from "../Spark/Revision.js"
 import { amend, refused, type SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
 
@@ -62,31 +64,40 @@ export const divert = (
       )
     })
 
+  /** What the target holds, if it is there, or has been given. */
+  const rowsAt = ({ target, format = "parquet", options }: WriteRequest) => {
+    const reader = new DataFrameReader(driver)
+    const { relation } =
+      "table" in target ? reader.table(target.table) : reader.format(format).options(options).load(target.path)
+    const frame = Effect.map(resolved(relation), (plan) => new DataFrame(real, plan))
+    return Effect.orElseSucceed(
+      Effect.tap(frame, ({ schema }) => schema),
+      () => undefined,
+    )
+  }
+
+  const rowsAfter = (request: WriteRequest) =>
+    Effect.gen(function* () {
+      const relation = yield* resolved(request.relation)
+      if (revises(request)) {
+        return yield* keep(yield* rehearse(real, { ...request, relation }, yield* rowsAt(request)), request)
+      }
+      const written = yield* keep(new DataFrame(real, relation), request)
+      const both = request.mode === "append" ? (yield* rowsAt(request))?.unionByName(written) : undefined
+      return both && (yield* Effect.isSuccess(both.schema)) ? both : written
+    })
+
   const write: Driver["write"] = (request) =>
     Effect.gen(function* () {
-      const { target, mode, format = "parquet" } = request
-      const written = yield* keep(new DataFrame(real, yield* resolved(request.relation)), request)
-      const reader = new DataFrameReader(driver)
-      const before =
-        "table" in target
-          ? reader.table(target.table)
-          : reader.format(format).options(request.options).load(target.path)
-      const both =
-        mode === "append"
-          ? Effect.tap(
-              Effect.map(resolved(before.relation), (plan) => new DataFrame(real, plan).unionByName(written)),
-              (frame) => frame.schema,
-            )
-          : undefined
-      const after = yield* both ? Effect.orElseSucceed(both, () => written) : Effect.succeed(written)
-      yield* standIns.add(target, after.relation, yield* after.schema)
+      const after = yield* rowsAfter(request)
+      yield* standIns.add(request.target, after.relation, yield* after.schema)
       return {}
-    })
+    }).pipe(Effect.scoped)
 
   const driver: Driver = {
     ...real,
     storage: undefined,
-    findsMarks: false,
+    findsMarks: true,
     rehearsal: purpose,
     prepare: (relation, isTaken) =>
       Effect.flatMap(resolved(standIns.asked(relation)), (plan) => prepareOf(real)(plan, isTaken)),
@@ -97,7 +108,8 @@ export const divert = (
     explain: (relation, mode) => Effect.flatMap(resolved(relation), (plan) => real.explain(plan, mode)),
     inputFiles: (relation) => Effect.flatMap(resolved(relation), real.inputFiles),
     setCached: (relation, cached) => Effect.flatMap(resolved(relation), (plan) => real.setCached(plan, cached)),
-    snapshot: (relation) => Effect.flatMap(resolved(relation), (plan) => real.snapshot(plan, undefined)),
+    // What stands in for a write is read after that write has let go of its rows.
+    snapshot: resolved,
     createView: (relation, name, replace) =>
       Effect.tap(
         Effect.flatMap(resolved(relation), (plan) => real.createView(plan, name, replace)),

@@ -73,6 +73,16 @@ export const revisionSuite = (kinds, onEngine) => {
       expect(result).toEqual({ rows_written: 7, rows_inserted: 1, rows_updated: 2, rows_deleted: 2 })
   })
 
+  each(
+    "a merge's backfill deletes only what the source no longer has, and brings back no old version",
+    function* ({ write, rows }) {
+      const config = { mode: "merge", merge_keys: ["id"], incremental: { column: "day" } }
+      yield* write(days("1 1 a", "2 2 a", "3 2 a", "4 2 a", "5 5 a"), config)
+      yield* write(days("2 2 b", "3 6 moved", "5 2 old"), config, { from: "2026-03-02", to: "2026-03-03" })
+      expect(yield* rows(...STORED)).toEqual(["1 1 a", "2 2 b", "3 2 a", "5 5 a"])
+    },
+  )
+
   each("a history keeps each version", function* ({ write, rows }) {
     const config = { mode: "history", merge_keys: ["id"], sequence_by: "day", delete_when: "v = 'gone'" }
     yield* write(days("1 1 a", "1 2 a", "1 3 b", "2 1 a", "3 1 a"), config)

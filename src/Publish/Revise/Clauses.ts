@@ -2,7 +2,7 @@
 import { quote, type SparkType, show } from "../../Schema/DataType.js"
 import { comparedAs, literalOf, type Range, within } from "./Bounds.js"
 
-/** The column of the new rows that says what `delete_when` made of each. */
+/** The column of the new rows that says what `delete_when` made of each. A row in which it is null changes nothing. */
 export const DELETED = "__sparkwright_deleted"
 /** The column of a history's changes that tells a version to add from one to update. */
 export const IS_NEW = "__sparkwright_is_new"

@@ -43,6 +43,7 @@ export const changesSql = (revision: Revision, dialect: Dialect, target: string,
     sequence &&
       `CASE WHEN t.${to} IS NULL THEN ${notOlder(revision, dialect)} ELSE s.${sequence} >= t.${to} OR ${isBack} END`,
     notPastRange(revision, dialect),
+    hasDeletes && `s.${DELETED} IS NOT NULL`,
   )
   const differs = values
     .filter(

@@ -103,8 +103,10 @@ const fromMark = (site: Site, open: Range): Effect.Effect<Range, SparkError> =>
       return yield* refused(`${target.shown} has the ${open.column} ${most}, from which no load can go on.`)
     if (write.mode === "append") return { ...open, after: most }
     const lookback = amountOf(write.incremental?.lookback ?? 0) as Amount
-    const mark = yield* orRefusal(() => shifted(most, open.type, lookback, -1))
-    const [from = mark] = mark === most ? [] : yield* placed(driver, [mark], open.type)
+    // Sail gives the times of Delta in UTC.
+    const [last = most] = driver.info.engine === "sail" ? yield* placed(driver, [most], open.type) : []
+    const mark = yield* orRefusal(() => shifted(last, open.type, lookback, -1))
+    const [from = mark] = mark === last ? [] : yield* placed(driver, [mark], open.type)
     return { ...open, from }
   })
 

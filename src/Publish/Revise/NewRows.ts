@@ -8,7 +8,6 @@ import { hasRange, isMerging } from "../../Spark/Revision.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { replacesRange, validityFields } from "../Decide/ForRevision.js"
 import * as Rows from "../Rows.js"
-import { snapshot } from "../Snapshot.js"
 import { sameName } from "../Target.js"
 import { type Range, textSql, tidy } from "./Bounds.js"
 import { DELETED, type Revision, sparkDialect, VALID_FROM, VALID_TO } from "./Clauses.js"
@@ -23,10 +22,8 @@ export interface NewRows {
   readonly revision: Revision
 }
 
-type Parts = Pick<Site, "driver" | "write" | "plan"> & { readonly target: { readonly shown: string } }
-
 /** `delete_when` sees the rows as they were given, since the target need not have its columns. */
-const fitted = ({ driver, write, plan }: Parts): DataFrame => {
+const fitted = ({ driver, write, plan }: Site): DataFrame => {
   const { deleteWhen } = write.merge ?? {}
   const validity = validityFields(write)
   const given = new DataFrame(driver, write.relation)
@@ -44,9 +41,9 @@ const fitted = ({ driver, write, plan }: Parts): DataFrame => {
 }
 
 /** `range` is that of an incremental write. */
-export const newRows = (parts: Parts, range: Range | undefined): Effect.Effect<NewRows, SparkError, Scope.Scope> =>
+export const newRows = (site: Site, range: Range | undefined): Effect.Effect<NewRows, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
-    const { driver, write, plan, target } = parts
+    const { write, plan, target } = site
     const { mode, merge = {}, backfill } = write
     const columns = plan.fit.outputs.map(({ name, type }) => ({ name, type }))
     const columnOf = (given: string) =>
@@ -58,13 +55,13 @@ export const newRows = (parts: Parts, range: Range | undefined): Effect.Effect<N
     const clock = mode === "history" ? columnOf(VALID_FROM).type : undefined
     const clockType = clock === "date" || isTimestamp(clock) ? String(clock) : undefined
 
-    const held = new DataFrame(driver, yield* snapshot(driver)(fitted(parts).relation, write.stagingPath))
+    const held = yield* site.hold(fitted(site))
     const [facts = {}] = yield* held
       .selectExpr(
         "count(1) AS count",
         `count_if(${keys.map((key) => `${quote(key)} IS NULL`).join(" OR ") || "false"}) AS null_keys`,
         ...(sequenceBy ? [`count_if(${quote(sequenceBy)} IS NULL) AS unordered`] : []),
-        ...(range ? [`${textSql(`min(${columnSql(parts, range)})`, range.type)} AS first`] : []),
+        ...(range ? [`${textSql(`min(${columnSql(site, range)})`, range.type)} AS first`] : []),
         ...(clockType ? [`${textSql(`CAST(current_timestamp() AS ${clockType})`, clockType)} AS now`] : []),
       )
       .collect()
@@ -82,7 +79,11 @@ export const newRows = (parts: Parts, range: Range | undefined): Effect.Effect<N
       keys,
       sequenceBy,
       hasNullKeys: Number(facts.null_keys) > 0,
-      updateColumns: merge.updateColumns?.map(spelt),
+      // A row that kept its old value of the incremental column would stay in a range that it has left.
+      updateColumns: merge.updateColumns && [
+        ...merge.updateColumns.map(spelt),
+        ...(range && mode === "merge" && !keys.includes(range.column) ? [range.column] : []),
+      ],
       hasDeletes: merge.deleteWhen !== undefined,
       deletesMissing: deletes && (!isPartial || first !== undefined),
       range: isBackfill

@@ -1,6 +1,6 @@
 /** The rows that a target holds, as Spark reads them, and the files and partitions that they are in. */
 import * as path from "node:path"
-import { Effect } from "effect"
+import { Effect, type Scope } from "effect"
 import { quote, type StructField, type StructType } from "../../Schema/DataType.js"
 import { col, expr } from "../../Spark/Column.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
@@ -16,6 +16,7 @@ import type { Plan } from "../Decide/Decision.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { isRead } from "../Look/FolderContents.js"
 import { type Listing, listLocal, listRemote } from "../Look/Listing.js"
+import { holding } from "../Snapshot.js"
 import { isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
 import { EXACT_TIMES } from "../TextOptions.js"
 import { comparedAs, type Range } from "./Bounds.js"
@@ -32,14 +33,26 @@ export interface Site {
   /** The files that a reader takes, if the target is a folder or a local table of plain files. */
   readonly listing: Listing | undefined
   readonly isEmpty: boolean
+  /** Computes rows once, for the scope. */
+  readonly hold: (rows: DataFrame) => Effect.Effect<DataFrame, SparkError, Scope.Scope>
+  /** Rows that are taken for the target's. */
+  readonly standIn?: DataFrame | undefined
 }
 
-type Stored = Pick<Site, "driver" | "target" | "plan" | "listing">
+type Stored = Pick<Site, "driver" | "target" | "plan" | "listing" | "standIn">
 
 export const siteOf = (driver: Driver, target: Target, write: Write, plan: Plan): Effect.Effect<Site, SparkError> =>
   Effect.gen(function* () {
     const { exists, folder, address, kind } = target
-    const site = { driver, target, write, plan, listing: undefined, isEmpty: !exists }
+    const site = {
+      driver,
+      target,
+      write,
+      plan,
+      listing: undefined,
+      isEmpty: !exists,
+      hold: holding(driver, write.stagingPath),
+    }
     if (!exists || !isFileFormat(plan.format)) return site
     const all = yield* folder ? listLocal(folder) : "path" in address ? listRemote(driver, address.path) : Effect.void
     const listing = all ? { root: all.root, files: all.files.filter(isRead) } : undefined
@@ -145,7 +158,7 @@ export interface Wanted {
 export const oldRows = (site: Stored, { partitions, withFiles }: Wanted = {}): Effect.Effect<DataFrame, SparkError> =>
   Effect.gen(function* () {
     const { target, plan } = site
-    const stored = yield* read(site, partitions)
+    const stored = site.standIn ?? (yield* read(site, partitions))
     const { fields } = yield* stored.schema
     const { outputs } = plan.fit
     const isUntyped = target.kind === "path" && plan.format === "json"

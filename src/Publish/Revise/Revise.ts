@@ -1,6 +1,8 @@
 /** Carries out a write that goes by what its target holds: a merge, a history or an incremental load. */
 import { Effect, type Scope } from "effect"
+import type { LoadedRange } from "../../Events/Results.js"
 import { quote } from "../../Schema/DataType.js"
+import type { Relation } from "../../Spark/Connect/spark_connect_pb.js"
 import type { DataFrame } from "../../Spark/DataFrame.js"
 import type { WriteResult } from "../../Spark/Driver.js"
 import * as Options from "../../Spark/Options.js"
@@ -18,6 +20,7 @@ import { rangeFor, rowsIn } from "./Mark.js"
 import { type NewRows, newRows, sourceFor } from "./NewRows.js"
 import { emptyOf, type Site, siteOf } from "./OldRows.js"
 import { rewrite } from "./Rewrite.js"
+import { sparing } from "./Spared.js"
 
 export const revise = (
   publisher: Publisher,
@@ -26,14 +29,26 @@ export const revise = (
   plan: Plan,
 ): Effect.Effect<WriteResult, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
-    const site = yield* siteOf(publisher.driver, target, write, plan)
-    if (!write.incremental) return yield* change(publisher, site, undefined)
-    const { type, ...range } = yield* rangeFor(site)
-    const { relation } = yield* rowsIn(site, { ...range, type })
-    const record: Write["entry"]["record"] = (progress) => write.entry.record({ ...progress, revised: { range } })
-    const narrowed = { ...write, relation, entry: { ...write.entry, record } }
-    return { ...(yield* change(publisher, { ...site, write: narrowed }, { ...range, type })), range }
+    const { site, range } = yield* narrowed(yield* siteOf(publisher.driver, target, write, plan))
+    return { ...(yield* change(publisher, site, range, write.relation)), ...(range && { range: shown(range) }) }
   }).pipe(Effect.mapError(Rows.asRefusal))
+
+const shown = ({ type: _, ...range }: Range): LoadedRange => range
+
+/** The write with only the rows that are new and have passed their checks, and with their range in all that it records. */
+export const narrowed = (
+  site: Site,
+): Effect.Effect<{ readonly site: Site; readonly range?: Range }, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { write } = site
+    const { entry, gate, incremental } = write
+    if (!incremental)
+      return { site: gate ? { ...site, write: { ...write, relation: yield* gate(write.relation, 0) } } : site }
+    const range = yield* rangeFor(site)
+    const { relation } = yield* rowsIn(site, range)
+    const record: typeof entry.record = (progress) => entry.record({ ...progress, revised: { range: shown(range) } })
+    return { site: { ...site, write: { ...write, relation, entry: { ...entry, record } } }, range }
+  })
 
 /** What a merge or a history leaves in a target that had no rows. */
 export const intoNothing = ({ rows, revision }: NewRows): Effect.Effect<DataFrame, SparkError> =>
@@ -43,7 +58,7 @@ export const intoNothing = ({ rows, revision }: NewRows): Effect.Effect<DataFram
     return inserted
   })
 
-const change = (publisher: Publisher, site: Site, range: Range | undefined) =>
+const change = (publisher: Publisher, site: Site, range: Range | undefined, source: Relation) =>
   Effect.gen(function* () {
     const { target, write, plan, isEmpty } = site
     const startsAnew = isEmpty || isRebuild(write)
@@ -59,7 +74,7 @@ const change = (publisher: Publisher, site: Site, range: Range | undefined) =>
     const given = yield* newRows(site, range)
     const counts = yield* Rows.withWarnings(given.rows, plan, target.shown, true, () =>
       Effect.gen(function* () {
-        if (!startsAnew) return yield* changeRows(publisher, site, given)
+        if (!startsAnew) return yield* changeRows(publisher, site, yield* sparing(site, given, source))
         const rows = yield* intoNothing(given)
         const rows_inserted = yield* rows.count()
         yield* carryOut(publisher, target, write, first, rows)

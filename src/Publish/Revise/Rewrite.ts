@@ -3,12 +3,11 @@ import * as path from "node:path"
 import { Effect, type Scope } from "effect"
 import { quote } from "../../Schema/DataType.js"
 import { col } from "../../Spark/Column.js"
-import { DataFrame } from "../../Spark/DataFrame.js"
+import type { DataFrame } from "../../Spark/DataFrame.js"
 import type { WriteMode, WriteResult } from "../../Spark/Driver.js"
 import { localPath } from "../../Spark/Paths.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { addressOfUri, isHidden, type Listing, listRemote } from "../Look/Listing.js"
-import { snapshot } from "../Snapshot.js"
 import { apply, FATE } from "./Apply.js"
 import { type Range, within } from "./Bounds.js"
 import { type NewRows, sourceFor } from "./NewRows.js"
@@ -62,7 +61,7 @@ const byPartitions = (site: Site, { rows, count }: NewRows, range: Range, send: 
 
 const byRows = (site: Site, { rows, revision }: NewRows, send: Send) =>
   Effect.gen(function* () {
-    const { driver, target, plan, write, listing } = site
+    const { driver, target, plan, listing } = site
     if (driver.info.engine === "sail" && (plan.format === "csv" || plan.format === "json"))
       return yield* refused(
         `Sail does not read ${plan.format} back exactly, so it cannot rewrite ${target.shown}.\nUse Parquet, or the engine spark.`,
@@ -70,8 +69,7 @@ const byRows = (site: Site, { rows, revision }: NewRows, send: Send) =>
     const withFiles = tellsFiles(site)
     const stored = yield* oldRows(site, { withFiles })
     const changes = yield* sourceFor(stored, rows, revision)
-    const source =
-      changes === rows ? rows : new DataFrame(driver, yield* snapshot(driver)(changes.relation, write.stagingPath))
+    const source = changes === rows ? rows : yield* site.hold(changes)
     const { old, inserted, result } = yield* apply(stored, source, revision, target.columns)
     const changed = yield* old
       .filter(`${FATE} IS NOT NULL`)

@@ -12,7 +12,7 @@ import { all, type Clauses, clausesOf, type Revision, sparkDialect } from "../Re
 import { sourceFor, viewOf } from "../Revise/NewRows.js"
 import { oldRows } from "../Revise/OldRows.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
-import { snapshot } from "../Snapshot.js"
+import { holding } from "../Snapshot.js"
 import { DELTA_AUTO_MERGE } from "../Target.js"
 import { marksOf } from "./Marks.js"
 import type { Publication, Strategy } from "./Strategy.js"
@@ -65,8 +65,7 @@ const changesOf = ({ driver, target, plan, request }: Publication, revision: Rev
     const { on, deleteIf, updateIf, insertIf, missingIf } = clauses
     if (!revision.history && !missingIf) return { source: rows, clauses }
     const old = yield* oldRows({ driver, target, plan, listing: undefined })
-    const held = (frame: DataFrame) =>
-      Effect.map(snapshot(driver)(frame.relation, request.stagingPath), (relation) => new DataFrame(driver, relation))
+    const held = holding(driver, request.stagingPath)
     if (!missingIf) return { source: yield* held(yield* sourceFor(old, rows, revision)), clauses }
 
     const hasKeys = revision.keys.length > 0
