@@ -21,7 +21,9 @@ const localDefaults = (master: string): Properties => {
     "spark.driver.bindAddress": LOOPBACK,
     // Spark's 200 are meant for a cluster: on one machine each task would open 200 files to shuffle a few rows.
     "spark.sql.shuffle.partitions": String(Math.min(200, 4 * cores)),
-    // The same for the 50 tasks in which Delta reads a table's log, after every commit.
+    // The same for the task in which Spark lists each folder of a partitioned source.
+    "spark.sql.sources.parallelPartitionDiscovery.parallelism": String(4 * cores),
+    // And for the 50 tasks in which Delta reads a table's log, after every commit.
     "spark.databricks.delta.snapshotPartitions": String(Math.min(50, cores)),
   }
 }
