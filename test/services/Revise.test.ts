@@ -1,6 +1,10 @@
+import { expect, it } from "vitest"
+import { Read } from "../../src/index.js"
 import { folder, unique } from "../support/files.js"
-import { revisionSuite } from "../support/revision-suite.js"
-import { JDBC, withConnectors } from "../support/services.js"
+import { days, revisionSuite, targetOf } from "../support/revision-suite.js"
+import { JDBC, psql, withConnectors } from "../support/services.js"
+import { use } from "../support/spark.js"
+import { put, refusalOf } from "../support/writes.js"
 
 revisionSuite(
   {
@@ -10,3 +14,53 @@ revisionSuite(
   },
   withConnectors,
 )
+
+const at = (table) => ({ format: "jdbc", table, options: JDBC })
+
+it("the filter reaches PostgreSQL as a WHERE", () =>
+  withConnectors(function* (spark) {
+    const [source, table] = [unique("source"), unique("t")]
+    psql(`CREATE TABLE ${table} (id int, share int); INSERT INTO ${table} VALUES (2, 5);
+      CREATE VIEW ${source} AS SELECT id, 10 / id AS share FROM generate_series(0, 5) AS id`)
+    yield* use(Read, { ...at(source), output_view: "source" })
+    yield* put(spark, "SELECT * FROM source", { ...at(table), incremental: { column: "id" } })
+    expect(psql(`SELECT * FROM ${table} ORDER BY 1`)).toEqual(["2|5", "3|3", "4|2", "5|2"])
+  }))
+
+it("a merge keeps what PostgreSQL has beside the rows, and a range is not replaced under a foreign key", () =>
+  withConnectors(function* (spark) {
+    const [table, child] = [unique("t"), unique("child")]
+    psql(`CREATE TABLE ${table} (id int PRIMARY KEY, day date, v text, seen int GENERATED ALWAYS AS IDENTITY, doc json);
+      CREATE TABLE ${child} (parent int REFERENCES ${table} ON DELETE CASCADE);
+      INSERT INTO ${table} VALUES (1, '2026-03-01', 'a', DEFAULT, '{}'); INSERT INTO ${child} VALUES (1)`)
+    const { write } = targetOf(spark, () => at(table))
+    expect(yield* write(days("1 1 b", "2 2 b"), { mode: "merge", merge_keys: ["id"] })).toEqual({
+      rows_written: 2,
+      rows_inserted: 1,
+      rows_updated: 1,
+      rows_deleted: 0,
+    })
+    expect(yield* refusalOf(write(days(), { incremental: { column: "day" } }, { to: "2026-03-02" }))).toContain(child)
+    expect(psql(`SELECT id, v, seen, doc FROM ${table} ORDER BY 1`)).toEqual(["1|b|1|{}", "2|b|2|"])
+  }))
+
+it("Iceberg rewrites only the partitions in range, and a full refresh gives Delta new columns", () =>
+  withConnectors(function* (spark) {
+    const daily = { incremental: { column: "day" } }
+    const iceberg = targetOf(spark, () => ({ format: "iceberg", table: `${unique("db")}.t`, partition_by: ["day"] }))
+    const firstDay = spark
+      .table(`iceberg.${iceberg.keys.table}.files`)
+      .filter("partition.day = DATE'2026-03-01'")
+      .select("file_path")
+      .collect()
+    yield* iceberg.write(days("1 1 a", "2 2 a"), daily)
+    const before = yield* firstDay
+    yield* iceberg.write(days("1 1 b", "2 2 b", "3 3 b"), daily)
+    expect([before.length, yield* firstDay]).toEqual([1, before])
+
+    const delta = targetOf(spark, () => ({ format: "delta", table: unique("t") }))
+    yield* delta.write(days("1 1 a", "2 2 a"), daily)
+    yield* delta.write(days("1 1 a", "2 2 b"), daily)
+    yield* delta.write(`SELECT day, 'x' AS id FROM (${days("1 1 a")})`, daily, { fullRefresh: true })
+    expect(yield* delta.rows("struct(*)")).toEqual(["{2026-03-01, x}"])
+  }))

@@ -106,7 +106,7 @@ const withLimits = (plan: Plan, target: Target, write: Write): Plan => {
   const limits = [
     ...plan.limits,
     ...(inFolderNames ? partitionLimits(outputs, partitionBy, write.mergeKeys) : []),
-    ...(write.engine === "sail" ? sailLimits(outputs, plan.format, partitionBy) : []),
+    ...(write.engine === "sail" ? sailLimits(outputs, plan.format, partitionBy, revises(write)) : []),
     ...textLimits(
       outputs.filter(({ name }) => !partitionBy.includes(name)),
       plan.format,

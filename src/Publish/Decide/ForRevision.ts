@@ -116,6 +116,14 @@ export const checkRevision = (target: Target, write: Write, plan: Plan): void =>
     )
   if (isOfFiles && !write.safe && !onlyAdds)
     throw new Refusal(`${what} rewrites files, which needs staging.\nRemove safe: false.`)
+  const isByPartitions =
+    !isMerging(write.mode) &&
+    target.folder &&
+    plan.partitionBy.some((name) => sameName(name, write.incremental?.column ?? ""))
+  if (write.engine === "sail" && /^(csv|json)$/.test(format) && !onlyAdds && !isByPartitions)
+    throw new Refusal(
+      `${what} rewrites rows of ${target.shown}, and Sail does not read ${format} back exactly.\nUse Parquet, or the engine spark.`,
+    )
 
   const typeOf = (column: string) => fit.outputs.find(({ name }) => sameName(name, column))?.type
   const validity = validityFields(write).map(({ name }) => ["The mode history", name] as const)

@@ -86,13 +86,22 @@ export const sailLimits = (
   outputs: ReadonlyArray<Output>,
   format: string,
   partitionBy: ReadonlyArray<string>,
+  isRewritten = false,
 ): Array<Limit> => {
   const remedy = "Use the engine spark"
   const partitions =
     format === "delta" ? [] : outputs.filter(({ name }) => partitionBy.some((column) => sameName(column, name)))
   const notFinite: Test = (value, type) =>
     type === "double" || type === "float" ? `isnan(${value}) OR abs(${value}) = double('Infinity')` : undefined
+  // Where all values of a file are the same, Sail takes that one from the statistics, through a double.
+  const isLong: Test = (value, type) =>
+    Number(/^decimal\((\d+)/.exec(type)?.[1]) > 15
+      ? `replace(CAST(${value} AS string), '.', '') RLIKE '[1-9][0-9]{14,}[1-9]'`
+      : undefined
   return [
+    ...(format === "delta" && isRewritten
+      ? limitsOn(outputs, isLong, { harm: "Sail may round it when it next rewrites the row", remedy })
+      : []),
     ...limitsOn(partitions, (value) => `${value} IS NULL`, {
       harm: "Sail would put it into the partition of 0 or of empty text",
       remedy,

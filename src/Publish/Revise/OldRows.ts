@@ -169,13 +169,13 @@ export const oldRows = (site: Stored, { partitions, withFiles }: Wanted = {}): E
       index > 0 || strays.length === 0
         ? sql
         : `CASE ${strays.map(({ name }) => `WHEN ${quote(name)} IS NOT NULL THEN ${refuseLoss(quote(name), name, target.shown)}`).join(" ")} ELSE ${sql} END`
+    // JSON has no order of its own, and Spark would sort the keys.
+    const first = isUntyped ? [] : fields
     const columns = [
-      ...fields
-        .filter((field) => !strays.includes(field))
-        .map((field) => ({ field, output: outputFor(field.name) ?? field })),
+      ...first.map((field) => ({ field, output: outputFor(field.name) ?? field })),
       ...outputs
-        .filter(({ name }) => !fields.some((field) => sameName(field.name, name)))
-        .map((output) => ({ field: undefined, output })),
+        .filter(({ name }) => !first.some((field) => sameName(field.name, name)))
+        .map((output) => ({ field: fields.find(({ name }) => sameName(name, output.name)), output })),
     ].map(({ field, output: { name, type } }, index) =>
       expr(guarded(conform(quote(field?.name ?? name), field?.type, type, name, target.shown), index)).alias(name),
     )

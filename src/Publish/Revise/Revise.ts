@@ -98,7 +98,8 @@ const changeRows = (
     carryOut(publisher, target, { ...write, replaces }, { ...plan, ...changes }, frame)
   if (target.kind === "database") return send({ revision })
   if (!isLakehouse(plan.format)) return rewrite(site, given, (frame, mode, replaces) => send({ mode }, frame, replaces))
-  if (revision.keys.length > 0 || (plan.format === "iceberg" && revision.range))
+  // Iceberg overwrites only whole files, and Sail's replaceWhere fails on a timestamp outside UTC.
+  if (revision.keys.length > 0 || ((plan.format === "iceberg" || write.engine === "sail") && revision.range))
     return send({ strategy: "merge", revision })
   if (!revision.range) return send({})
   const replaceWhere = within(revision.range, quote(revision.range.column))

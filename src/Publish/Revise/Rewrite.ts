@@ -61,11 +61,7 @@ const byPartitions = (site: Site, { rows, count }: NewRows, range: Range, send: 
 
 const byRows = (site: Site, { rows, revision }: NewRows, send: Send) =>
   Effect.gen(function* () {
-    const { driver, target, plan, listing } = site
-    if (driver.info.engine === "sail" && (plan.format === "csv" || plan.format === "json"))
-      return yield* refused(
-        `Sail does not read ${plan.format} back exactly, so it cannot rewrite ${target.shown}.\nUse Parquet, or the engine spark.`,
-      )
+    const { target, listing } = site
     const withFiles = tellsFiles(site)
     const stored = yield* oldRows(site, { withFiles })
     const changes = yield* sourceFor(stored, rows, revision)

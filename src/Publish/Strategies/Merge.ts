@@ -4,8 +4,10 @@ import type { RowChanges } from "../../Events/Results.js"
 import { quote } from "../../Schema/DataType.js"
 import { col, expr, lit } from "../../Spark/Column.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
-import type { Row } from "../../Spark/Driver.js"
+import { DataFrameReader } from "../../Spark/DataFrameReader.js"
+import type { Driver, Row } from "../../Spark/Driver.js"
 import { send, sendUnstaged } from "../../Spark/ExactlyOnce.js"
+import { propertiesOf } from "../Catalog.js"
 import { mergeSettings } from "../Decide/ForLakehouse.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { all, type Clauses, clausesOf, type Revision, sparkDialect } from "../Revise/Clauses.js"
@@ -25,6 +27,7 @@ export const publish: Strategy = (write) =>
     const { source, clauses } = yield* changesOf(write, revision)
     const view = yield* viewOf(driver, source)
     if (altersFirst(plan)) yield* alter(driver, table, plan)
+    const parent = plan.format === "iceberg" ? (yield* propertiesOf(driver, table))["current-snapshot-id"] : undefined
     // Spark 3 lacks the clause, and Sail the setting.
     const evolves = plan.format === "delta" && plan.fit.changes.length > 0
     const [evolution, setting] = !evolves
@@ -44,16 +47,38 @@ export const publish: Strategy = (write) =>
       marks,
     )
     const told =
-      revision.keys.length > 0 && plan.format === "delta" ? new DataFrame(driver, answer).collect() : Effect.succeed([])
-    return countsIn((yield* Effect.uninterruptible(Effect.orElseSucceed(told, () => [])))[0])
+      plan.format === "delta"
+        ? new DataFrame(driver, answer).collect()
+        : parent
+          ? summaryAfter(driver, table, parent)
+          : Effect.succeed([])
+    return revision.keys.length === 0
+      ? {}
+      : countsIn((yield* Effect.uninterruptible(Effect.orElseSucceed(told, () => [])))[0])
   })
+
+const KINDS = ["inserted", "updated", "deleted"]
 
 const countsIn = (row: Row = {}): RowChanges =>
   Object.fromEntries(
-    ["inserted", "updated", "deleted"].flatMap((kind) =>
+    KINDS.flatMap((kind) =>
       typeof row[`num_${kind}_rows`] === "bigint" ? [[`rows_${kind}`, Number(row[`num_${kind}_rows`])]] : [],
     ),
   )
+
+/** From Spark 4.1 on, Iceberg keeps the counts with the snapshot. Here they get the names that Delta gives them. */
+const summaryAfter = (driver: Driver, table: string, parent: string) =>
+  new DataFrameReader(driver)
+    .table(`${table}.snapshots`)
+    .filter(col("parent_id").cast("string").eq(parent))
+    .orderBy(col("committed_at").desc())
+    .selectExpr(
+      ...KINDS.map(
+        (kind) =>
+          `try_cast(try_element_at(summary, 'spark.merge-into.num-target-rows-${kind}') AS long) AS num_${kind}_rows`,
+      ),
+    )
+    .collect()
 
 const IS_MISSING = "__sparkwright_is_missing"
 

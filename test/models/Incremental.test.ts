@@ -1,0 +1,172 @@
+import * as fs from "node:fs"
+import { Effect } from "effect"
+import { expect, it } from "vitest"
+import { App } from "../../src/index.js"
+import { cli, SUCCESS } from "../support/cli.js"
+import { component, contents, folder, pipelineFile, ROOT, sql, unique } from "../support/files.js"
+import { days, STORED, targetOf } from "../support/revision-suite.js"
+import { onSpark, quiet } from "../support/spark.js"
+import { lines, logOf, put, refusalOf } from "../support/writes.js"
+
+const parquet = (spark, partition_by = []) =>
+  targetOf(spark, () => ({ format: "parquet", path: `${folder()}/t`, partition_by }))
+const daily = { incremental: { column: "day" } }
+
+it("a day's load reads no old partition of the source, and touches none of the target", () =>
+  onSpark(function* (spark) {
+    const [root, table] = [folder(), unique("source")]
+    const { keys, write, rows } = parquet(spark, ["day"])
+    const add = (...some) => put(spark, days(...some), { table, partition_by: ["day"], options: { path: root } })
+    yield* add("1 1 a", "2 2 a")
+    yield* write(`SELECT * FROM ${table}`, daily)
+    yield* add("3 3 a")
+    const before = contents(`${keys.path}/day=2026-03-01`)
+    for (const name of Object.keys(contents(`${root}/day=2026-03-01`)))
+      fs.writeFileSync(`${root}/day=2026-03-01/${name}`, "broken")
+    yield* write(`SELECT min(id) AS id, day, max(v) AS v FROM ${table} GROUP BY day`, daily)
+    expect(yield* rows(...STORED)).toEqual(["1 1 a", "2 2 a", "3 3 a"])
+    expect(contents(`${keys.path}/day=2026-03-01`)).toEqual(before)
+  }))
+
+it("a rewrite of text files keeps each value that it does not change, or is refused", () =>
+  onSpark(function* (spark) {
+    const odd = `VALUES (1, '007', 12345678901234567.891BD, timestamp'2026-03-01 01:02:03.000004Z', 1e10D), (2, '', NULL, NULL, double('NaN')),
+      (3, NULL, 0.010BD, NULL, 0.1D), (4, ' a\\r\\n"b", ', NULL, NULL, NULL), (5, 'x', NULL, NULL, NULL) AS t(id, code, price, at, size)`
+    for (const format of ["csv", "json"]) {
+      const path = `${folder()}/t`
+      const merge = { format, path, mode: "merge", merge_keys: ["id"] }
+      const text = () =>
+        Object.entries(contents(path)).flatMap(([name, bytes]) =>
+          name.startsWith("part") ? atob(bytes).split("\n") : [],
+        )
+      yield* put(spark, odd, merge)
+      const before = text()
+      yield* put(spark, `SELECT id, 'y' AS code, price, at, size FROM (${odd}) WHERE id = 5`, merge)
+      expect([...new Set(text())].sort().join("\n")).toBe([...new Set(before)].sort().join("\n").replace("x", "y"))
+      const files = contents(path)
+      expect(
+        yield* refusalOf(put(spark, `SELECT id, 7 AS code, price, at, size FROM (${odd}) WHERE id = 1`, merge)),
+      ).toMatch(/code of .* holds .*would not stay/s)
+      expect(contents(path)).toEqual(files)
+    }
+  }))
+
+it("a merge takes rows that lack columns, and a column that only says what to delete", () =>
+  onSpark(function* (spark) {
+    const { write, rows } = targetOf(spark, () => ({ table: unique("t") }))
+    yield* write(days("1 1 a", "2 1 a", "3 1 a"))
+    const merge = { mode: "merge", merge_keys: ["ID"], update_columns: ["V"], delete_when: "op = 'D'" }
+    yield* write("VALUES (1, 'b', 'U'), (2, NULL, 'D'), (4, 'c', NULL) AS t(id, v, op)", merge)
+    expect(yield* rows(...STORED)).toEqual(["1 1 b", "3 1 a", "4 null c"])
+    const byDay = { mode: "merge", merge_keys: ["id"], sequence_by: "day" }
+    expect(yield* refusalOf(write(days("1 2 x", "1 2 y"), byDay))).toContain(
+      "2 rows that differ have id = 1, day = 2026-03-02",
+    )
+    expect(yield* refusalOf(write(days("1 NULL x"), byDay))).toContain("a null in day")
+  }))
+
+it("a range must be one of the column's type, and a backfill warns of what it leaves behind", () =>
+  onSpark(function* (spark) {
+    const { write } = parquet(spark)
+    const source = days("1 1 a", "2 2 a", "3 3 a")
+    for (const [config, backfill, words] of [
+      [daily, { from: "2026-03-01T06:00" }, "the column day is date"],
+      [daily, { from: "2026-02-30" }, "Give a date"],
+      [daily, { from: "2026-03-02", to: "2026-03-02" }, "the range is empty"],
+      [daily, { from: "2026-03-01", to: "2026-03-02", step: "6 hours" }, "--step must be in days"],
+      [{ incremental: { column: "id", lookback: "2 days" } }, undefined, "lookback must be a plain number"],
+      [{ incremental: { column: "v" } }, undefined, "only if it starts with a date"],
+    ])
+      expect(yield* refusalOf(write(source, config, backfill))).toContain(words)
+    yield* write(days("1 1 a"), daily)
+    expect(yield* logOf(write(source, daily, { from: "2026-03-03" }))).toContain(
+      "ends at 2026-03-01, and the source has more rows",
+    )
+  }))
+
+it("a backfill in pieces goes on where it was killed, and runs shows its range", async () => {
+  const root = folder({
+    "in/a.csv": "id,day\n1,2026-03-01\n2,2026-03-02\n-3,2026-03-02\n4,2026-03-04\n-5,2026-03-04\n",
+  })
+  const checked = {
+    checks: [{ type: "range", column: "id", min: 0, on_failure: "quarantine" }],
+    quarantine: { path: `${root}/bad`, mode: "overwrite" },
+  }
+  const file = pipelineFile(root, [
+    component("read", "ReadCsv", { path: `${root}/in`, output_view: "v" }),
+    component(
+      "load",
+      "Write",
+      { input_view: "v", format: "parquet", path: `${root}/out`, mode: "append", ...daily },
+      checked,
+    ),
+  ])
+  const range = ["--from", "2026-03-01", "--to", "2026-03-06"]
+  const env = { NODE_OPTIONS: `--import ${ROOT}/test/support/crash.mjs`, CRASH_AT: "1", CRASH_STEP: "piece" }
+  expect((await cli(["run", file, ...range, "--step", "2 days"], { env })).signal).toBe("SIGKILL")
+  const first = contents(`${root}/out`)
+  fs.writeFileSync(`${root}/in/b.csv`, "id,day\n6,2026-03-05\n")
+  expect((await cli(["run", file, "--resume", ...range])).stderr).toContain("was started with --from 2026-03-01")
+  const resumed = await cli(["run", file, "--resume", "--json"])
+  expect(resumed).toMatchObject(SUCCESS)
+  expect(resumed.json.component_results[1]).toMatchObject({
+    rows_written: 4,
+    range: { column: "day", from: "2026-03-01", to: "2026-03-06" },
+  })
+  expect(contents(`${root}/out`)).toMatchObject(first)
+  await onSpark(function* (spark) {
+    const ids = (name) => lines(spark.read.parquet(`${root}/${name}`).select("id"))
+    expect([yield* ids("out"), yield* ids("bad")]).toEqual([
+      ["1", "2", "4", "6"],
+      ["-3", "-5"],
+    ])
+  })
+  expect((await cli(["runs", file])).stdout).toContain("day from 2026-03-01 to 2026-03-06")
+})
+
+it("runs that overlap load each row once, and a quarantined key is not missing", async () => {
+  const root = folder()
+  const run = (rows, config, more) =>
+    App.runFile(
+      pipelineFile(folder(), [
+        sql("v", rows),
+        component("load", "Write", { input_view: "v", format: "parquet", path: `${root}/out`, ...config }, more),
+      ]),
+    ).pipe(Effect.provide(quiet), Effect.runPromise)
+  const results = await Promise.all(
+    [1, 2].map(() => run(days("1 1 a", "2 2 a", "3 2 a"), { mode: "append", ...daily })),
+  )
+  expect(results.map(({ component_results }) => component_results[1].rows_written).sort()).toEqual([0, 3])
+  const checked = {
+    checks: [{ type: "expression", sql: "v <> 'bad'", on_failure: "quarantine" }],
+    quarantine: { path: `${root}/bad` },
+  }
+  const { component_results } = await run(
+    days("1 1 b", "2 2 bad"),
+    { mode: "merge", merge_keys: ["id"], delete_missing: true },
+    checked,
+  )
+  expect(component_results[1]).toMatchObject({
+    rows_inserted: 0,
+    rows_updated: 1,
+    rows_deleted: 1,
+    rows_quarantined: 1,
+  })
+})
+
+it.each([
+  [{}, { from: "2026-03-01" }, "--from is for incremental writers, and none is in this pipeline"],
+  [daily, { from: "2026-03-01", step: "1 day" }, "--step needs both --from and --to"],
+  [daily, { to: "2026-03-01", fullRefresh: true }, "takes no --from"],
+  [{ mode: "append", incremental: { column: "day", lookback: "1 day" } }, {}, "add the rows of a lookback twice"],
+  [{ incremental: { column: "day", lookback: "2 dayz" } }, {}, "lookback must be a length of time"],
+  [{ mode: "ignore", ...daily }, {}, "incremental takes the modes"],
+  [{ delete_missing: true }, {}, "delete_missing needs the mode merge or history"],
+  [{ mode: "history" }, {}, "the mode history and merge_keys go together"],
+])("a mistake is found before the engine starts: %j %j", async (config, options, words) => {
+  const file = pipelineFile(folder(), [
+    sql("v", days()),
+    component("load", "Write", { input_view: "v", table: "t", ...config }),
+  ])
+  expect((await Effect.runPromise(Effect.flip(App.runFile(file, options)))).message).toContain(words)
+})
