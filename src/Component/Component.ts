@@ -39,6 +39,20 @@ export interface Traits {
   readonly connectors?: ReadonlyArray<Connector>
   /** The statement that it runs, and the file that it is from. */
   readonly sql?: { readonly text: string; readonly file?: Source | undefined; readonly params?: SqlParams }
+  /** What runs in its place, one after the other. Each is ordered, retried and recorded by itself. */
+  readonly parts?: ReadonlyArray<Part>
+  /** The name of the component that it is a part of. */
+  readonly partOf?: string
+}
+
+/** @internal */
+export interface Part {
+  /** Follows the component's name. The one part without it has that name, and the component's checks. */
+  readonly label?: string | undefined
+  readonly component: Any
+  readonly config: unknown
+  /** Its share of the config as that was written, so that a change to another part does not outdate it. */
+  readonly written: (whole: Readonly<Record<string, unknown>>) => unknown
 }
 
 export interface Definition<Config, Input, R> {

@@ -23,6 +23,11 @@ export class Source {
     return new Origin(this, offset)
   }
 
+  /** A stretch of the text, whose places are still those of the whole. */
+  slice(start: number, end?: number): Source {
+    return new Slice(this, start, end)
+  }
+
   /** The number of the line that holds `offset`, and the offset at which that line starts. */
   lineAt(offset: number): { readonly line: number; readonly start: number } {
     this.#lineStarts ??= [0, ...Array.from(this.#text.matchAll(/\n/g), (match) => match.index + 1)]
@@ -34,6 +39,21 @@ export class Source {
       else high = middle - 1
     }
     return { line: low + 1, start: this.#lineStarts[low] ?? 0 }
+  }
+}
+
+class Slice extends Source {
+  readonly #whole: Source
+  readonly #start: number
+
+  constructor(whole: Source, start: number, end: number | undefined) {
+    super(whole.name, whole.text.slice(start, end), whole.directory)
+    this.#whole = whole
+    this.#start = start
+  }
+
+  override at(offset: number): Origin {
+    return this.#whole.at(this.#start + offset)
   }
 }
 

@@ -6,6 +6,7 @@ import { closerOf, type Token, tokenize, words } from "./Sql/Tokens.js"
 
 export { targetOf } from "./Sql/Commands.js"
 export { type Rewritten, redirect } from "./Sql/Redirect.js"
+export { split } from "./Sql/Split.js"
 export { markers } from "./Sql/Tokens.js"
 
 export interface Statement extends Reads, Pick<Command, "impact" | "targets" | "isScript" | "redefines"> {

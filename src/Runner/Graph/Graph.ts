@@ -3,6 +3,7 @@
 import type { Resource } from "../../Component/Component.js"
 import { Accesses, type Key, keyOf } from "./Accesses.js"
 import { invert } from "./Algorithms.js"
+import { inParts, wholeNameOf } from "./Parts.js"
 import { asView, declaredOrder, declaredParents, viewsFirst } from "./SerialOrder.js"
 import { isEndless, isExclusive, type Step, statementsOf, storedOf, targetsOf, viewsOf } from "./Step.js"
 
@@ -55,8 +56,8 @@ export interface Options {
 /** `steps` must have unique names and no cycle of `depends_on`. */
 export const build = (written: ReadonlyArray<Step>, options: Options): Graph => {
   const unmoved = declaredOrder(written)
-  const positions = new Map(unmoved.map((step, position) => [step, position]))
-  const steps = viewsFirst(unmoved, options.tableless ?? new Set())
+  const positions = new Map(unmoved.map((step, position) => [step.name, position]))
+  const steps = inParts(viewsFirst(unmoved, options.tableless ?? new Set()))
   const declared = declaredParents(steps)
   const dataEdges = byData(steps)
   let lastSession: number | undefined
@@ -76,7 +77,13 @@ export const build = (written: ReadonlyArray<Step>, options: Options): Graph => 
     ].filter(({ from, kind }) => from !== index && !(kind === "order" && isEndless(steps[from] as Step)))
     if (exclusive) lastExclusive = index
     if (step.traits.changesSession) lastSession = index
-    return { index, step, edges, position: positions.get(step) ?? index, ...reads }
+    return {
+      index,
+      step,
+      edges,
+      position: positions.get(step.name) ?? positions.get(wholeNameOf(step)) ?? index,
+      ...reads,
+    }
   })
 }
 

@@ -6,8 +6,12 @@ import { placeOf, type Step } from "./Step.js"
 export const placeInSql = (step: Step, text: string, offset: number): Origin | undefined => {
   const { sql } = step.traits
   if (sql?.file && sql.text === text) return sql.file.at(offset)
-  const written = scalarsIn(step.source).find((scalar) => scalar.text === text)
-  return written && originWithin(written, offset)
+  const scalars = scalarsIn(step.source)
+  // One of several statements is a stretch of what was written.
+  const written =
+    scalars.find((scalar) => scalar.text === text) ??
+    (sql?.text === text ? scalars.find((scalar) => scalar.text.includes(text)) : undefined)
+  return written && originWithin(written, written.text.indexOf(text) + offset)
 }
 
 /** Where a name stands in a component's config or SQL. */

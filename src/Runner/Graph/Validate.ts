@@ -8,6 +8,7 @@ import { validate as compare } from "../../Schema/SchemaValidator.js"
 import { partsOf, viewName } from "../../Spark/Names.js"
 import * as Graph from "./Graph.js"
 import { placeOfText } from "./Origins.js"
+import { takenNames } from "./Parts.js"
 import type * as Pipeline from "./Pipeline.js"
 import { asView } from "./SerialOrder.js"
 import { staleReads } from "./StaleReads.js"
@@ -206,6 +207,7 @@ export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validat
     trustUndeclared: (options.maxParallel ?? pipeline.settings.max_parallel) !== undefined,
     tableless: options.tableless,
   })
+  findings.problems.push(...takenNames(graph.map(({ step }) => step)))
   findings.problems.push(...streamProblems(graph, pipeline.settings.mode))
   if (!options.skipValidation) {
     checkViews(graph, findings)
