@@ -11,7 +11,7 @@ import * as Log from "../Hooks/Log.js"
 import * as Diagram from "../Runner/Graph/Diagram.js"
 import type { Graph } from "../Runner/Graph/Graph.js"
 import type { JournalError } from "../Runner/Journal/Journal.js"
-import { type PlanResult, planGraph } from "../Runner/Plan/Plan.js"
+import { chosenIn, type PlanOptions, type PlanResult, planGraph } from "../Runner/Plan/Plan.js"
 import { validGraph } from "../Runner/Preflight.js"
 import { type RunOptions, runGraph } from "../Runner/Runner.js"
 import * as RunState from "../Runner/RunState.js"
@@ -161,8 +161,13 @@ export const runFile = (
 /** As `sparkwright plan`. */
 export const planFile = (
   file: string,
-  options: FileOptions = {},
+  options: FileOptions & PlanOptions = {},
 ): Effect.Effect<PlanResult, InvalidConfigError | SparkError> =>
   withFile(file, options, (loaded) =>
-    Effect.flatMap(graphOf(loaded), (graph) => onSpark(planGraph(loaded.pipeline, graph), loaded.spark, options)),
+    Effect.gen(function* () {
+      const graph = yield* graphOf(loaded)
+      // A misspelt selector need not wait for an engine.
+      yield* chosenIn(graph, options)
+      return yield* onSpark(planGraph(loaded.pipeline, graph, options), loaded.spark, options)
+    }),
   )

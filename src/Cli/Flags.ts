@@ -52,6 +52,10 @@ export const repeated = (usage: string, description: string): Options.Options<Ar
 export const conf = argument("CONF", "The pipeline's HOCON file.")
 export const json = flag("json", "Print one JSON document, and nothing else, on standard output.")
 export const set = repeated("--set KEY=VALUE", "Override a key of the config.")
+export const only = repeated(
+  "--only SELECTOR",
+  "Only a name, a glob or tag:x. +name adds its upstream, and name+ its downstream.",
+)
 export const engine = optional(
   "--engine spark|sail",
   (name) => Options.choice(name, ["spark", "sail"]),

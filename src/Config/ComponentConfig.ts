@@ -12,7 +12,14 @@ export const InputSchema = Schema.Union(
 )
 export type InputSchema = typeof InputSchema.Type
 
-const policyFields = {
+/** A selector is split at commas and spaces, and its `+` is no part of the name. */
+const Tag = Schema.String.pipe(
+  Schema.filter((tag) => /^[^\s,+*?]+$/.test(tag), { description: "one word, without any of , + * ?" }),
+)
+
+export const policyFields = {
+  description: Schema.optional(Schema.String),
+  tags: Schema.optional(Schema.Array(Tag)),
   depends_on: withDefault(Schema.Array(Name), []),
   enabled: withDefault(Schema.Boolean, true),
   retry: Schema.optional(RetrySetting),

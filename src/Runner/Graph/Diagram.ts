@@ -2,16 +2,19 @@
 import type { Resource } from "../../Component/Component.js"
 import { redactValue } from "../../Secrets/Redaction.js"
 import type { Graph, Node } from "./Graph.js"
+import { type Labels, labelLines, labelsOf } from "./Labels.js"
 import { targetsOf, viewsOf } from "./Step.js"
 
 export interface Diagram {
-  readonly components: ReadonlyArray<{
-    readonly name: string
-    readonly component: string | undefined
-    readonly enabled: boolean
-    readonly reads: ReadonlyArray<Resource>
-    readonly writes: ReadonlyArray<Resource>
-  }>
+  readonly components: ReadonlyArray<
+    Labels & {
+      readonly name: string
+      readonly component: string | undefined
+      readonly enabled: boolean
+      readonly reads: ReadonlyArray<Resource>
+      readonly writes: ReadonlyArray<Resource>
+    }
+  >
   /** By position in `components`. An inferred edge is one that no `depends_on` states. */
   readonly edges: ReadonlyArray<{
     readonly from: number
@@ -37,6 +40,7 @@ export const of = (graph: Graph): Diagram =>
       name: step.name,
       component: step.component?.name,
       enabled: step.component !== undefined,
+      ...labelsOf(step),
       reads: [...new Map([...reads, ...indirectReads].map((read) => [nameOf(read), read])).values()],
       writes: [...viewsOf(step.writes).map((view) => ({ view })), ...targetsOf(step)],
     })),
@@ -45,8 +49,9 @@ export const of = (graph: Graph): Diagram =>
 
 export const toText = ({ components, edges }: Diagram): string =>
   components
-    .flatMap(({ name, component, reads, writes }, index) => [
+    .flatMap(({ name, component, reads, writes, ...labels }, index) => [
       `${name} (${component ?? "disabled"})`,
+      ...labelLines(labels).map((line) => `  ${line}`),
       ...edges
         .filter(({ to }) => to === index)
         .map(

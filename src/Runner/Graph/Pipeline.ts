@@ -40,7 +40,10 @@ type Policy = typeof StepPolicy.Encoded
 
 /** The keys of a component in HOCON, in camel case. */
 export interface StepOptions<Names extends string>
-  extends Pick<Policy, "enabled" | "retry" | "resilience" | "cache" | "checks" | "quarantine"> {
+  extends Pick<
+    Policy,
+    "description" | "tags" | "enabled" | "retry" | "resilience" | "cache" | "checks" | "quarantine"
+  > {
   readonly dependsOn?: ReadonlyArray<Names>
   readonly componentType?: "source" | "transformation" | "sink"
   readonly circuitBreaker?: Policy["circuit_breaker"]

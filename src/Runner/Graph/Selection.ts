@@ -6,34 +6,76 @@ import type { Problem } from "../../Config/Problem.js"
 import { mayName } from "../../Spark/SqlText.js"
 import { closure } from "./Algorithms.js"
 import { childrenOf, type EdgeKind, type Graph, type Node, parentsOf } from "./Graph.js"
+import { wholeNameOf } from "./Parts.js"
 import { asView } from "./SerialOrder.js"
 import { isExclusive, isOpaque, statementsOf, viewsOf } from "./Step.js"
 
 const FLOW: ReadonlyArray<EdgeKind> = ["depends_on", "view", "data"]
 
-/** `name`, `+name` with all upstream of it, `name+` with all downstream of it; several are joined by commas or spaces. */
+const TAG = "tag:"
+
+const isGlob = (text: string): boolean => /[*?]/.test(text)
+
+const matcherOf = (pattern: string): ((text: string) => boolean) => {
+  const source = pattern
+    .replace(/[\\^$.+()[\]{}|]/g, "\\$&")
+    .replace(/\*+/g, ".*")
+    .replaceAll("?", ".")
+  const regExp = new RegExp(`^${source}$`, "su")
+  return (text) => regExp.test(text)
+}
+
+/** A component's name stands for all its parts. */
+const byName = (graph: Graph): Map<string, Array<number>> => {
+  const names = new Map<string, Array<number>>()
+  for (const { step, index } of graph)
+    for (const name of new Set([step.name, wholeNameOf(step)])) names.set(name, [...(names.get(name) ?? []), index])
+  return names
+}
+
+/** For a term that is no name. */
+const matching = (graph: Graph, term: string): Either.Either<Array<number>, Problem> => {
+  const isTag = term.startsWith(TAG)
+  const pattern = isTag ? term.slice(TAG.length) : term
+  const wordsOf = ({ step }: Node) => (isTag ? (step.policy.tags ?? []) : [wholeNameOf(step)])
+  const matches = matcherOf(pattern)
+  const found = graph.filter((node) => wordsOf(node).some(matches))
+  if (found.length > 0) return Either.right(found.map(({ index }) => index))
+  const known = [...new Set(graph.flatMap(wordsOf))]
+  const what = isTag
+    ? "no component has that tag"
+    : isGlob(term)
+      ? "which matches no component"
+      : "which is no component"
+  return Either.left({
+    message: `--only names "${term}", ${isTag ? "but " : ""}${what}.`,
+    hint: didYouMean(pattern, known) ?? (isTag && known.length > 0 ? `The tags are ${known.join(", ")}.` : undefined),
+  })
+}
+
+/**
+ * A name, a glob or `tag:x`. A `+` before it adds all that is upstream, and one after it all that is downstream.
+ * Several are joined by commas or spaces.
+ */
 export const select = (
   graph: Graph,
   selectors: ReadonlyArray<string>,
 ): Either.Either<ReadonlySet<number>, Array<Problem>> => {
-  const indexOf = new Map(graph.map((node) => [node.step.name, node.index]))
+  const names = byName(graph)
   const children = childrenOf(graph, FLOW)
-  const bare = (selector: string) => (indexOf.has(selector) ? selector : selector.replace(/^\+|\+$/g, ""))
-  const terms = selectors.flatMap((text) => (indexOf.has(bare(text)) ? [text] : text.trim().split(/[\s,]+/)))
+  const bare = (selector: string) => (names.has(selector) ? selector : selector.replace(/^\+|\+$/g, ""))
+  const terms = selectors.flatMap((text) => (names.has(bare(text)) ? [text] : text.trim().split(/[\s,]+/)))
   const problems: Array<Problem> = []
   const selected = terms.flatMap((term) => {
     const name = bare(term)
-    const index = indexOf.get(name)
-    if (index === undefined) {
-      problems.push({
-        message: `--only names "${name}", which is no component.`,
-        hint: didYouMean(name, indexOf.keys()),
+    const own =
+      names.get(name) ??
+      Either.getOrElse(matching(graph, name), (problem) => {
+        problems.push(problem)
+        return []
       })
-      return []
-    }
-    const upstream =
-      term !== name && term.startsWith("+") ? closure([index], (node) => parentsOf(graph[node], FLOW)) : [index]
-    const downstream = term !== name && term.endsWith("+") ? closure([index], (node) => children[node] ?? []) : []
+    const upstream = term !== name && term.startsWith("+") ? closure(own, (node) => parentsOf(graph[node], FLOW)) : own
+    const downstream = term !== name && term.endsWith("+") ? closure(own, (node) => children[node] ?? []) : []
     return [...upstream, ...downstream]
   })
   return problems.length > 0 ? Either.left(problems) : Either.right(new Set(selected))

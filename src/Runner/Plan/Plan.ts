@@ -1,9 +1,9 @@
 /** Resolves every query, view and contract of a pipeline on the engine, and writes nothing. */
 
-import { Cause, Effect, Exit, Predicate } from "effect"
+import { Cause, Effect, Either, Exit, Predicate } from "effect"
 import * as Checks from "../../Component/Checks.js"
 import { verifyColumns } from "../../Component/Contracts.js"
-import type { InvalidConfigError } from "../../Config/Problem.js"
+import { InvalidConfigError } from "../../Config/Problem.js"
 import type { ErrorSummary } from "../../Events/Results.js"
 import type { StructType } from "../../Schema/DataType.js"
 import * as SchemaDefinition from "../../Schema/SchemaDefinition.js"
@@ -20,7 +20,9 @@ import { inputContracts } from "../DataQuality.js"
 import { summarize } from "../ErrorSummary.js"
 import { closure } from "../Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf, pathsRead } from "../Graph/Graph.js"
+import { type Labels, labelsOf } from "../Graph/Labels.js"
 import type { Any, Pipeline } from "../Graph/Pipeline.js"
+import { select, viewsNeeded } from "../Graph/Selection.js"
 import { isExclusive, quarantineOf, storedOf, viewsOf } from "../Graph/Step.js"
 import * as LaterViews from "../LaterViews.js"
 import { validGraph } from "../Preflight.js"
@@ -28,7 +30,7 @@ import * as PlanDriver from "./PlanDriver.js"
 
 type Columns = ReadonlyArray<Omit<SchemaDefinition.SchemaField, "metadata">>
 
-export interface PlannedComponent {
+export interface PlannedComponent extends Labels {
   readonly component_name: string
   readonly status: "ok" | "failed" | "unchecked" | "skipped"
   /** All that it waits for, declared or inferred. */
@@ -57,6 +59,24 @@ export interface PlanResult {
   readonly components: ReadonlyArray<PlannedComponent>
 }
 
+export interface PlanOptions {
+  /** Selectors, as for a run. The plan then has those components, and the ones whose views they need. */
+  readonly only?: ReadonlyArray<string> | undefined
+}
+
+/** @internal The names of the components that a run with these options would start. */
+export const chosenIn = (
+  graph: Graph,
+  { only = [] }: PlanOptions,
+): Either.Either<ReadonlySet<string>, InvalidConfigError> =>
+  Either.mapBoth(only.length > 0 ? select(graph, only) : Either.right(new Set(graph.keys())), {
+    onLeft: (problems) => new InvalidConfigError({ problems }),
+    onRight: (selected) => {
+      const needed = selected.size < graph.length ? viewsNeeded(graph, selected, () => true) : selected
+      return new Set(graph.flatMap(({ step, index }) => (selected.has(index) || needed.has(index) ? step.name : [])))
+    },
+  })
+
 const columnsOf = (struct: StructType): Columns =>
   SchemaDefinition.fromStructType(struct).fields.map(({ metadata: _, ...field }) => field)
 
@@ -68,10 +88,15 @@ const verifyOutput = ({ step, reads }: Node, frame: DataFrame, view: string | un
   })
 
 /** @internal */
-export const planGraph = (pipeline: Any, printed: Graph): Effect.Effect<PlanResult, never, SparkSession> =>
+export const planGraph = (
+  pipeline: Any,
+  printed: Graph,
+  options: PlanOptions = {},
+): Effect.Effect<PlanResult, InvalidConfigError, SparkSession> =>
   Effect.gen(function* () {
     const real = yield* SparkSession
     const graph = yield* LaterViews.settle(pipeline, printed, {}, LaterViews.tablesOf(real))
+    const chosen = yield* chosenIn(graph, options)
     if (real.driver.storage) yield* LaterViews.warnOfHiddenTables(graph, LaterViews.tablesOf(real))
     const components: Array<PlannedComponent> = []
     const madeViews: Array<Array<string>> = []
@@ -137,9 +162,14 @@ export const planGraph = (pipeline: Any, printed: Graph): Effect.Effect<PlanResu
     for (const node of graph) {
       const { step } = node
       const views: Array<string> = []
-      const after = parentsOf(node).map((parent) => graph[parent]?.step.name ?? "")
+      madeViews.push(views)
+      if (!chosen.has(step.name)) continue
+      const after = parentsOf(node)
+        .map((parent) => graph[parent]?.step.name ?? "")
+        .filter((name) => chosen.has(name))
       const planned: PlannedComponent = {
         component_name: step.name,
+        ...labelsOf(step),
         status: "ok",
         after,
         views: [],
@@ -181,7 +211,6 @@ export const planGraph = (pipeline: Any, printed: Graph): Effect.Effect<PlanResu
       const failed = Exit.isFailure(exit) && !unknown
       const hides = storedOf(step.writes).length > 0 || !step.component?.writes || isExclusive(step)
       if (step.component && hides && (failed || planned.unchecked.length > 0)) opaque.add(node.index)
-      madeViews.push(views)
       const status = !step.component ? "skipped" : failed ? "failed" : planned.unchecked.length > 0 ? "unchecked" : "ok"
       components.push({ ...planned, status, ...(failed ? { error: summarize(error, step) } : {}) })
     }
@@ -195,5 +224,6 @@ export const planGraph = (pipeline: Any, printed: Graph): Effect.Effect<PlanResu
 /** Only components that say `plannable: true` are run, on a session that cannot write. */
 export const plan = <R>(
   pipeline: Pipeline<string, R>,
+  options: PlanOptions = {},
 ): Effect.Effect<PlanResult, InvalidConfigError, R | SparkSession> =>
-  Effect.flatMap(validGraph(pipeline), (graph) => planGraph(pipeline, graph))
+  Effect.flatMap(validGraph(pipeline), (graph) => planGraph(pipeline, graph, options))
