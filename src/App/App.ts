@@ -21,6 +21,7 @@ import type { EngineOptions } from "../Spark/SparkSession.js"
 import * as FailedStart from "./FailedStart.js"
 import * as Hooks from "./Hooks.js"
 import { assemble, type Loaded, load } from "./Load.js"
+import * as Models from "./Models/Models.js"
 import * as ResolveSecrets from "./ResolveSecrets.js"
 import { sailProblems } from "./SailGaps.js"
 import { secretsOf } from "./SecretProviders.js"
@@ -95,15 +96,20 @@ const withSecrets = (
 ): Effect.Effect<Loaded, InvalidConfigError, Secrets | Scope.Scope> =>
   Effect.gen(function* () {
     const { document, config } = loaded
-    const references = ResolveSecrets.neededBy(
-      document.root,
-      config.components.map((component) => component.enabled),
-    )
+    const enabled = config.components.map((component) => component.enabled)
+    const references = [
+      ...ResolveSecrets.neededBy(document.root, enabled, loaded.paramsUsed),
+      ...Models.secretsOf(document),
+    ]
     if (references.length === 0) return loaded
-    const root = yield* ResolveSecrets.resolve(document.root, references, (reference, found) =>
+    const fill = yield* ResolveSecrets.filler(references, (reference, found) =>
       Effect.sync(() => accessed.push({ _tag: "SecretAccessed", reference, found })),
     )
-    return yield* assemble({ ...document, root }, loaded)
+    const models = document.models && {
+      ...document.models,
+      files: document.models.files.map((file) => ({ ...file, header: fill(file.header) })),
+    }
+    return yield* assemble({ ...document, root: fill(document.root), models }, loaded)
   })
 
 /** @internal Loads a file, resolves its secrets, and gives it to `use`. */

@@ -5,11 +5,13 @@ import type { ComponentInstantiationError } from "../Component/Errors.js"
 import { loadOurs } from "../Component/Load.js"
 import { decode } from "../Config/Decode.js"
 import * as Hocon from "../Config/Hocon/Document.js"
-import { at, child, isScalar, type Obj } from "../Config/Hocon/Value.js"
+import { at, child, isScalar, type Obj, toPlain } from "../Config/Hocon/Value.js"
 import { type Entry, inspect, type PipelineConfig } from "../Config/Inspect.js"
+import { type Project, withModels } from "../Config/ModelFiles.js"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
 import { format, InvalidConfigError, type Problem, sorted } from "../Config/Problem.js"
 import type { SparkSettings } from "../Config/SparkConfig.js"
+import * as Params from "../Runner/Graph/Params.js"
 import * as Pipeline from "../Runner/Graph/Pipeline.js"
 import * as Step from "../Runner/Graph/Step.js"
 import { redactLine, registerWithin } from "../Secrets/Redaction.js"
@@ -18,23 +20,33 @@ import * as ConnectString from "../Spark/Connect/ConnectString.js"
 import { type Connector, connectorsIn } from "../Spark/Connectors.js"
 import { blockOf, loadingProblem, unlessAboutSecrets } from "./ConfigBlock.js"
 import { loadCustom } from "./Hooks.js"
+import * as Models from "./Models/Models.js"
 import * as PythonComponents from "./PythonComponents.js"
 import { embeddedIn } from "./ResolveSecrets.js"
 import { providerProblems } from "./SecretProviders.js"
+import { unusedParams } from "./UnusedParams.js"
 
 export interface Loaded {
-  readonly document: Hocon.Document
+  readonly document: Project
   readonly config: PipelineConfig
   readonly pipeline: Pipeline.Pipeline<string, never>
   readonly hooks: ReadonlyArray<Layer.Layer<never, unknown>>
   /** The keys of the `spark` block that were written. */
   readonly spark: SparkSettings
   readonly python: PythonComponents.PythonComponents
+  /** The names of the parameters that its SQL asks for. */
+  readonly paramsUsed: ReadonlySet<string>
 }
 
-const readDocument = (file: string, options: LoadOptions): Effect.Effect<Hocon.Document, InvalidConfigError> =>
-  Effect.tap(Hocon.fromFile(file, options), ({ root, warnings }) =>
-    Effect.forEach([...warnings, ...embeddedIn(root)], (warning) => Effect.logWarning(format(warning, redactLine))),
+const warn = (warnings: ReadonlyArray<Problem>): Effect.Effect<void> =>
+  Effect.forEach(warnings, (warning) => Effect.logWarning(format(warning, redactLine)), { discard: true })
+
+const headersOf = ({ models }: Project): Array<Obj> => models?.files.map(({ header }) => header) ?? []
+
+const readDocument = (file: string, options: LoadOptions): Effect.Effect<Project, InvalidConfigError> =>
+  Hocon.fromFile(file, options).pipe(
+    Effect.flatMap((document) => Hocon.attempt(() => withModels(document))),
+    Effect.tap((project) => warn([...project.warnings, ...embeddedIn(project.root, ...headersOf(project))])),
   )
 
 const connectStringProblems = (root: Obj): Array<Problem> => {
@@ -68,6 +80,7 @@ const stepOf = (
   written: unknown,
   load: Loader,
   python: PythonComponents.PythonComponents,
+  makeStep: (draft: Step.Draft) => Either.Either<Step.Step, Array<Problem>>,
 ): Effect.Effect<Either.Either<Step.Step | undefined, Array<Problem>>> =>
   Effect.gen(function* () {
     const classPath = child(value, "class_path")
@@ -79,9 +92,7 @@ const stepOf = (
       source: value,
     }
     const make = (component: AnyComponent | undefined, decoded: unknown) =>
-      draft
-        ? Either.mapLeft(Step.make({ ...draft, component, config: decoded }), (problem) => [problem])
-        : Either.right(undefined)
+      draft ? makeStep({ ...draft, component, config: decoded }) : Either.right(undefined)
     if (config?.enabled === false || !classPath || classPath.kind !== "string") return make(undefined, undefined)
 
     const inPython = yield* python.load(value, classPath)
@@ -116,17 +127,23 @@ const connectorsOf = (step: Step.Step): ReadonlyArray<Connector> => {
 
 /** `unresolved` is the same pipeline before its secrets were filled in. */
 export const assemble = (
-  document: Hocon.Document,
+  document: Project,
   unresolved?: Loaded,
 ): Effect.Effect<Loaded, InvalidConfigError, Scope.Scope> =>
   Effect.gen(function* () {
     const { config, entries, problems } = yield* Hocon.attempt(() => inspect(document))
-    registerWithin([config ?? entries.map((entry) => entry.config)])
+    registerWithin([config ?? entries.map((entry) => entry.config), ...headersOf(document).map(toPlain)])
     const load = makeLoader()
     const python = unresolved?.python ?? (yield* PythonComponents.open(document.root, entries))
-    const steps = yield* Effect.forEach(entries, (entry, index) =>
-      stepOf(entry, unresolved?.config.components[index]?.config, load, python),
+    const paramsUsed = new Set<string>()
+    const makeStep = (draft: Step.Draft) => {
+      for (const name of Params.namesUsed(draft)) paramsUsed.add(name)
+      return Either.mapLeft(Params.makeStep(draft, config?.params, unresolved?.config.params), (problem) => [problem])
+    }
+    const components = yield* Effect.forEach(entries, (entry, index) =>
+      stepOf(entry, unresolved?.config.components[index]?.config, load, python, makeStep),
     )
+    const steps = [...components, ...Models.stepsOf(document, unresolved?.document, makeStep)]
     const hooks = yield* loadCustom(document.root)
     const all = [
       ...problems,
@@ -135,7 +152,10 @@ export const assemble = (
       ...[...steps, ...hooks].flatMap((loaded) => (loaded._tag === "Left" ? loaded.left : [])),
     ]
     if (!config || all.length > 0) return yield* new InvalidConfigError({ problems: sorted(all) })
-    const made = steps.flatMap((step) => Either.getOrUndefined(step) ?? [])
+    const unused = unusedParams(document, paramsUsed)
+    if (!unresolved) yield* warn(unused.warnings)
+    if (unused.problems.length > 0) return yield* new InvalidConfigError({ problems: unused.problems })
+    const made = steps.flatMap((step) => (step._tag === "Right" && step.right) || [])
     const connectors = [
       ...new Set([
         ...config.spark.connectors,
@@ -149,6 +169,7 @@ export const assemble = (
       document,
       config,
       python,
+      paramsUsed,
       hooks: hooks.flatMap((hook) => Either.getOrUndefined(hook) ?? []),
       pipeline: Pipeline.fromSteps(config.name, config, made),
       spark: {

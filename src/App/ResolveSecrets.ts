@@ -9,8 +9,8 @@ export const referencesIn = (value: Value | undefined): Array<Scalar> =>
   scalarsIn(value).filter(({ kind, text }) => kind === "string" && isReference(text))
 
 /** Warnings of text that only contains a reference, and so is passed on as it stands. */
-export const embeddedIn = (root: Obj): Array<Problem> =>
-  [...new Set(scalarsIn(root))]
+export const embeddedIn = (...blocks: ReadonlyArray<Obj>): Array<Problem> =>
+  [...new Set(blocks.flatMap(scalarsIn))]
     .filter(({ text }) => /(?<![\w+.-])secret:\/\//.test(text) && !isReference(text))
     .map(({ origin }) => ({
       message: "This text is passed on as it is, since a secret:// reference must be the whole value.",
@@ -20,7 +20,7 @@ export const embeddedIn = (root: Obj): Array<Problem> =>
 
 /** Outside a block of settings, these are shown unmasked, so they take no secret that another place has asked for. */
 const NAMES = ["name", "version", "depends_on", "checks"]
-const SETTINGS = ["config", "spark", "hooks", "secrets"]
+const SETTINGS = ["config", "spark", "hooks", "secrets", "params", "options"]
 
 const filled = (value: Value, secrets: ReadonlyMap<string, string>, inSettings = false): Value => {
   const { replaced } = value
@@ -39,24 +39,24 @@ const filled = (value: Value, secrets: ReadonlyMap<string, string>, inSettings =
 }
 
 /** The references that a run needs. Those of a disabled component are left alone. */
-export const neededBy = (root: Obj, enabled: ReadonlyArray<boolean>): Array<Scalar> => {
+export const neededBy = (root: Obj, enabled: ReadonlyArray<boolean>, params: Iterable<string> = []): Array<Scalar> => {
   const sparkConf = at(root, ["spark", "spark_conf"])
   const components = itemsOf(child(root, "components")).filter((_, index) => enabled[index])
   const places = [
     sparkConf?.kind === "object" ? flatten(sparkConf) : undefined,
     at(root, ["spark", "connect_string"]),
     child(root, "hooks"),
+    ...Array.from(params, (name) => at(root, ["params", name])),
     ...components.map((entry) => child(entry, "config")),
   ]
   return places.flatMap(referencesIn)
 }
 
 /** Reports all that are missing together. `accessed` hears of each reference, and whether it was resolved. */
-export const resolve = (
-  root: Obj,
+export const filler = (
   references: ReadonlyArray<Scalar>,
   accessed: (reference: string, ok: boolean) => Effect.Effect<void>,
-): Effect.Effect<Obj, InvalidConfigError, Secrets> =>
+): Effect.Effect<(block: Obj) => Obj, InvalidConfigError, Secrets> =>
   Effect.gen(function* () {
     const resolver = yield* Secrets
     const unique = [...new Map(references.map((reference) => [reference.text, reference])).values()]
@@ -77,8 +77,13 @@ export const resolve = (
         : [],
     )
     if (problems.length > 0) return yield* new InvalidConfigError({ problems: sorted(problems) })
-    return filled(
-      root,
-      new Map(results.map(({ reference, result }) => [reference.text, Redacted.value(Either.getOrThrow(result))])),
-    ) as Obj
+    const secrets = new Map(
+      results.map(({ reference, result }) => [reference.text, Redacted.value(Either.getOrThrow(result))]),
+    )
+    return (block: Obj) => filled(block, secrets) as Obj
   })
+
+export const resolve = (
+  root: Obj,
+  ...rest: Parameters<typeof filler>
+): Effect.Effect<Obj, InvalidConfigError, Secrets> => Effect.map(filler(...rest), (fill) => fill(root))

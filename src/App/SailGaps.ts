@@ -13,5 +13,7 @@ export const sailProblems = (graph: Graph): Array<Problem> =>
       : [format, step.component && step.policy.quarantine?.format, inSql?.[1] ?? inSql?.[2]]
           .map(gapIn)
           .find((found) => found)
-    return gap ? [{ message: `"${step.name}" cannot run: ${gap}`, origin: placeOf(step, "config", "format") }] : []
+    return gap && !step.traits.isQuiet
+      ? [{ message: `"${step.name}" cannot run: ${gap}`, origin: placeOf(step, "config", "format") }]
+      : []
   })

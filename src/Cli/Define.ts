@@ -2,7 +2,7 @@
 import { Command } from "@effect/cli"
 import type { Effect } from "effect"
 import { columns } from "../Hooks/Terminal.js"
-import { docOf } from "./Flags.js"
+import { docsOf } from "./Flags.js"
 
 export interface About {
   readonly name: string
@@ -27,7 +27,7 @@ export const define = <const Config extends Command.Command.Config>(
     Command.make(about.name, config, handler as never),
     about.summary,
   ) as Defined["command"],
-  parameters: Object.values(config).flatMap((parameter) => docOf(parameter) ?? []),
+  parameters: Object.values(config).flatMap(docsOf),
   subcommands: [],
 })
 

@@ -8,14 +8,14 @@ export interface Doc {
   readonly description: string
 }
 
-const docs = new WeakMap<object, Doc>()
+const docs = new WeakMap<object, ReadonlyArray<Doc>>()
 
 const documented = <A extends object>(parameter: A, usage: string, description: string): A => {
-  docs.set(parameter, { usage, description })
+  docs.set(parameter, [{ usage, description }])
   return parameter
 }
 
-export const docOf = (parameter: object): Doc | undefined => docs.get(parameter)
+export const docsOf = (parameter: object): ReadonlyArray<Doc> => docs.get(parameter) ?? []
 
 export const argument = (name: string, description: string): Args.Args<string> =>
   documented(Args.text({ name }), name, description)
@@ -51,7 +51,19 @@ export const repeated = (usage: string, description: string): Options.Options<Ar
 
 export const conf = argument("CONF", "The pipeline's HOCON file.")
 export const json = flag("json", "Print one JSON document, and nothing else, on standard output.")
-export const set = repeated("--set KEY=VALUE", "Override a key of the config.")
+
+const settings = [
+  repeated("--set KEY=VALUE", "Override a key of the config."),
+  repeated("--param NAME=VALUE", "Give :NAME in the pipeline's SQL a value."),
+] as const
+
+/** `--set` and `--param`, both as overrides. */
+export const set: Options.Options<Array<string>> = Options.map(Options.all(settings), ([keys, params]) => [
+  ...keys,
+  ...params.map((param) => `:${param}`),
+])
+docs.set(set, settings.flatMap(docsOf))
+
 export const only = repeated(
   "--only SELECTOR",
   "Only a name, a glob or tag:x. +name adds its upstream, and name+ its downstream.",

@@ -39,10 +39,18 @@ export interface Traits {
   readonly connectors?: ReadonlyArray<Connector>
   /** The statement that it runs, and the file that it is from. */
   readonly sql?: { readonly text: string; readonly file?: Source | undefined; readonly params?: SqlParams }
+  /** The files whose queries may be computed when it writes, and so may be where an error points. */
+  readonly upstreamSql?: ReadonlyArray<Source>
   /** What runs in its place, one after the other. Each is ordered, retried and recorded by itself. */
   readonly parts?: ReadonlyArray<Part>
   /** The name of the component that it is a part of. */
   readonly partOf?: string
+  /** It comes from a folder of models, and so has no place in a written order. */
+  readonly isModel?: boolean
+  /** The name by which its checks know the rows that it writes, where that is not the view that it reads. */
+  readonly rowsName?: string
+  /** It only completes another part, so it is mentioned only if it goes wrong by itself. */
+  readonly isQuiet?: boolean
 }
 
 /** @internal */

@@ -40,5 +40,6 @@ export const documentOf = (prefix: string, env: Environment, ast: AST.AST): Docu
     }))
     define(tree, keys, parseSetting(source, name.length + 1, context))
   }
-  return { root: resolve(tree, env), warnings: context.warnings, referenced: context.referenced }
+  const { warnings, referenced, substitutions } = context
+  return { root: resolve(tree, env), warnings, referenced, substitutions, added: [], syntax: { tree, env } }
 }

@@ -3,13 +3,15 @@ import { Effect } from "effect"
 import { documentOf } from "./FromEnvironment.js"
 import * as Hocon from "./Hocon/Document.js"
 import { type PipelineConfig as Decoded, inspect, PipelineSchema } from "./Inspect.js"
+import { withModels } from "./ModelFiles.js"
 import { format, InvalidConfigError, sorted } from "./Problem.js"
 
 export type PipelineConfig = Decoded
 export type LoadOptions = Pick<Hocon.ReadOptions, "env" | "overrides">
 
-const check = (document: Hocon.Document): Effect.Effect<PipelineConfig, InvalidConfigError> =>
+const check = (given: Hocon.Document): Effect.Effect<PipelineConfig, InvalidConfigError> =>
   Effect.gen(function* () {
+    const document = yield* Hocon.attempt(() => withModels(given))
     for (const warning of document.warnings) yield* Effect.logWarning(format(warning))
     const { config, problems } = yield* Hocon.attempt(() => inspect(document))
     return config ?? (yield* new InvalidConfigError({ problems: sorted(problems) }))

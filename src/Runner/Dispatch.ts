@@ -1,5 +1,5 @@
 /** Carries out what was decided for each component: runs it in its turn, reuses it or skips it. */
-import { Effect, type Scope } from "effect"
+import { Effect, FiberRef, LogLevel, type Scope } from "effect"
 import type { ComponentResult } from "../Events/Results.js"
 import type { Driver } from "../Spark/Driver.js"
 import { commandOf } from "./Data/Declared.js"
@@ -71,6 +71,14 @@ const mayNeed = ({ step }: Node, earlier: Node): boolean => {
   )
 }
 
+/** At the usual level, the log has only the warnings and errors of a quiet part. */
+const narrated = <A, E, R>({ step }: Node, work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  step.traits.isQuiet
+    ? Effect.locallyWith(work, FiberRef.currentMinimumLogLevel, (level) =>
+        level === LogLevel.Info ? LogLevel.Warning : level,
+      )
+    : work
+
 export const runComponents = (
   run: RunContext,
   data: Prepared,
@@ -84,7 +92,7 @@ export const runComponents = (
     const waitsForUndeclared = run.settings.mode !== "streaming"
     const finish: RunContext["finish"] = (node, result, findings) =>
       Effect.gen(function* () {
-        yield* run.finish(node, result, findings)
+        yield* narrated(node, run.finish(node, result, findings))
         if (findings && result.status === "success") {
           const made = { ...findings, views: run.viewsOf(node.index), fingerprint: run.fingerprints[node.index] ?? "" }
           execution.provenance.made(node, made)
@@ -126,7 +134,7 @@ export const runComponents = (
           const log = isRedone
             ? Effect.logWarning(`Runs again, and replaces what it wrote: ${reason}`)
             : Effect.logInfo(`Runs: ${reason}`)
-          if (reason) yield* Effect.annotateLogs(log, "component", node.step.name)
+          if (reason) yield* Effect.annotateLogs(narrated(node, log), "component", node.step.name)
           const { status } = yield* runTask(run, node, {
             execution,
             turn: waitsForUndeclared && !node.step.declares ? turn : Effect.void,

@@ -10,6 +10,7 @@ import { isPerSession } from "../Engine/Settings.js"
 import { columns, toJson } from "../Hooks/Terminal.js"
 import { closure } from "../Runner/Graph/Algorithms.js"
 import { type Graph, type Node, parentsOf } from "../Runner/Graph/Graph.js"
+import { outputSchemaOf } from "../Runner/Graph/Parts.js"
 import * as Pipeline from "../Runner/Graph/Pipeline.js"
 import { viewsOf } from "../Runner/Graph/Step.js"
 import * as LaterViews from "../Runner/LaterViews.js"
@@ -127,8 +128,8 @@ const failuresOf = (test: TestFile.TestFile, engine: Options["engine"]) =>
       const placed = <A>(rows: TestFile.Rows, work: Effect.Effect<A, SparkError>) =>
         Effect.mapError(work, ({ message }) => invalid(`"${rows.name}": ${message}`, rows.origin))
       for (const rows of test.given) {
-        const promised = graph.find(({ step }) => viewsOf(step.writes).map(viewName).at(-1) === viewName(rows.name))
-          ?.step.policy.output_schema
+        const maker = graph.find(({ step }) => viewsOf(step.writes).map(viewName).at(-1) === viewName(rows.name))
+        const promised = maker && outputSchemaOf(graph, maker.step)
         const schema =
           rows.schema ?? (promised && Either.getOrUndefined(Either.try(() => SchemaDefinition.toStructType(promised))))
         const frame = yield* placed(rows, TestRows.givenFrame(spark, rows, schema))
@@ -143,7 +144,10 @@ const failuresOf = (test: TestFile.TestFile, engine: Options["engine"]) =>
       }
       // Whatever our reading of a statement has missed, Spark itself then reads no file that SQL names.
       if (spark.driver.info.engine === "spark") yield* spark.conf.set("spark.sql.runSQLOnFiles", false)
-      const sealed = Session.make(driver)
+      // Sail keeps checked rows in files, which a test could not tell from real data.
+      const sealed = Session.make(
+        driver.info.engine === "sail" ? { ...driver, snapshot: (relation) => Effect.succeed(relation) } : driver,
+      )
       const part = Pipeline.fromSteps<string, SparkSession>(
         pipeline.name,
         { ...pipeline.settings, mode: "batch", staging_path: undefined },

@@ -1,25 +1,17 @@
 /** Runs SQL: a query, whose result becomes a view, a command, or several statements. */
 import { Effect, ParseResult, Schema } from "effect"
 import { PipelineFile } from "../../Config/Coerce.js"
-import { BigInteger, Name, withDefault } from "../../Config/Fields.js"
+import { Name, withDefault } from "../../Config/Fields.js"
 import { Source } from "../../Config/Origin.js"
+import { Params } from "../../Config/Params.js"
 import type { InvalidConfigError } from "../../Config/Problem.js"
 import { readSource } from "../../Config/TextFile.js"
 import type { SqlParams } from "../../Spark/Driver.js"
 import { viewName } from "../../Spark/Names.js"
+import { amend } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import * as Component from "../Component.js"
-
-const Value = Schema.Union(
-  Schema.String,
-  Schema.Number,
-  BigInteger,
-  Schema.BigDecimalFromSelf.annotations({ jsonSchema: { type: "number" } }),
-  Schema.Boolean,
-  Schema.Null,
-  Schema.DateFromSelf.annotations({ jsonSchema: { type: "string" } }),
-)
 
 const SqlFile = Schema.transformOrFail(PipelineFile, Schema.instanceOf(Source), {
   decode: (file, _, ast) =>
@@ -33,7 +25,7 @@ const SqlFile = Schema.transformOrFail(PipelineFile, Schema.instanceOf(Source), 
 const Fields = Schema.Struct({
   sql: Schema.optional(Name),
   sql_file: Schema.optional(SqlFile),
-  params: withDefault(Schema.Record({ key: Schema.String, value: Schema.Union(Value, Schema.Array(Value)) }), {}),
+  params: withDefault(Params, {}),
   output_view: Schema.optional(Name),
 })
 
@@ -124,6 +116,19 @@ const traitsOf = (config: Config): Component.Traits => {
   }
 }
 
+/**
+ * A query from the middle of a file is sent on its own line, so that the line numbers in Spark's messages are the file's.
+ * A command is not, since the journal knows it by its text.
+ */
+const send = (piece: Config) =>
+  Effect.flatMap(SparkSession, (spark) => {
+    const [text, above] = [textOf(piece), (piece.sql_file?.at(0).line ?? 1) - 1]
+    if (above === 0 || statementOf(piece).kind !== "query") return spark.sql(text, piece.params)
+    return Effect.mapError(spark.sql("\n".repeat(above) + text, piece.params), (error) =>
+      error.sql ? amend(error, { sql: { text, offset: Math.max(0, error.sql.offset - above) } }) : error,
+    )
+  })
+
 export const SqlTransform = Component.make({
   name: "SqlTransform",
   config: Fields.pipe(
@@ -143,7 +148,7 @@ export const SqlTransform = Component.make({
   run: (config) =>
     Effect.gen(function* () {
       for (const piece of piecesOf(config)) {
-        const result = yield* (yield* SparkSession).sql(textOf(piece), piece.params)
+        const result = yield* send(piece)
         if (piece.output_view !== undefined) yield* result.createOrReplaceTempView(piece.output_view)
       }
     }),

@@ -57,6 +57,7 @@ export const makeContext = (root: Source, keepCr: boolean): Context => {
   const context: Context = {
     warnings: [],
     referenced: new Set(),
+    substitutions: [],
     include: (include, place) => {
       if (++count > LIMITS.includes)
         throw invalid(`There are more includes than the limit of ${LIMITS.includes}.`, include.origin)

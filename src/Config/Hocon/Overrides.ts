@@ -10,6 +10,8 @@ import { child, type Value } from "./Value.js"
 export interface Override {
   readonly keys: ReadonlyArray<Key>
   readonly node: Node
+  /** Whether it is written `:name=value`, which sets a key of `params`, and only one that the pipeline knows. */
+  readonly isParam: boolean
 }
 
 /** Text from a shell has lost its quotes, so it is read as HOCON only if it opens with a bracket or a quote. */
@@ -18,7 +20,16 @@ export const parseSetting = (source: Source, from: number, context: Context): No
     ? parseValue(source, context, from)
     : bareScalar(source.text.slice(from), source.at(from))
 
+const parseParam = (source: Source, context: Context): Override => {
+  const [name] = /^[\p{L}\p{N}_]+(?==)/u.exec(source.text) ?? []
+  const origin = source.at(0)
+  if (name === undefined) throw invalid("Expected name=value.", origin, "For example: --param day=2026-01-31")
+  const keys = ["params", name].map((name) => ({ name, origin }))
+  return { keys, node: parseSetting(source, name.length + 1, context), isParam: true }
+}
+
 export const parseOverride = (text: string, context: Context): Override => {
+  if (text.startsWith(":")) return parseParam(new Source("--param", text.slice(1), "."), context)
   const scanner = new Scanner(new Source("--set", text, "."))
   const keys = scanner.path()
   while (scanner.eat("[")) {
@@ -28,7 +39,7 @@ export const parseOverride = (text: string, context: Context): Override => {
   }
   if (!scanner.eat("="))
     throw invalid("Expected key=value.", scanner.here(), "For example: --set spark.master=local[2]")
-  return { keys, node: parseSetting(scanner.source, scanner.position, context) }
+  return { keys, node: parseSetting(scanner.source, scanner.position, context), isParam: false }
 }
 
 /** The definitions that a file has for a key. */
@@ -38,11 +49,13 @@ export const layersAt = (tree: ObjectNode, keys: ReadonlyArray<Key>): ReadonlyAr
     [tree],
   )
 
+export const hasLeadingZero = (number: string): boolean => /^-?0\d/.test(number)
+
 /** A shell has taken the quotes away, so `007` is text in place of text, and also where nothing says that it is a number. */
 export const keepingText = <A extends Node | Value>(setting: A, replaced: ReadonlyArray<Node | Value>): A => {
   if (setting.kind !== "number" && setting.kind !== "boolean") return setting
   const last = replaced.findLast(({ kind }) => kind !== "substitution" && kind !== "null")
-  const isText = last ? last.kind === "string" || last.kind === "concatenation" : /^-?0\d/.test(setting.text)
+  const isText = last ? last.kind === "string" || last.kind === "concatenation" : hasLeadingZero(setting.text)
   return isText ? { ...setting, kind: "string" } : setting
 }
 

@@ -24,6 +24,8 @@ export interface Context {
   readonly warnings: Array<Problem>
   /** The first key of every substitution. */
   readonly referenced: Set<string>
+  /** The whole path of each. */
+  readonly substitutions: Array<ReadonlyArray<string>>
 }
 
 export const ROOT: Place = { path: [], depth: 0 }
@@ -220,6 +222,7 @@ class Parser {
       throw this.#in.expected("} to close the substitution", this.#in.next === ":" ? shellDefault : undefined)
     }
     this.#context.referenced.add(path[0] ?? "")
+    this.#context.substitutions.push(path)
     return { kind: "substitution", origin, path, optional, prefix: this.#base.path ?? [] }
   }
 }

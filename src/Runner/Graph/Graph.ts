@@ -3,8 +3,9 @@
 import type { Resource } from "../../Component/Component.js"
 import { Accesses, type Key, keyOf } from "./Accesses.js"
 import { invert } from "./Algorithms.js"
+import { orderWithModels } from "./Models.js"
 import { inParts, wholeNameOf } from "./Parts.js"
-import { asView, declaredOrder, declaredParents, viewsFirst } from "./SerialOrder.js"
+import { asView, declaredParents, viewsFirst } from "./SerialOrder.js"
 import { isEndless, isExclusive, type Step, statementsOf, storedOf, targetsOf, viewsOf } from "./Step.js"
 
 /**
@@ -55,7 +56,7 @@ export interface Options {
 
 /** `steps` must have unique names and no cycle of `depends_on`. */
 export const build = (written: ReadonlyArray<Step>, options: Options): Graph => {
-  const unmoved = declaredOrder(written)
+  const unmoved = orderWithModels(written)
   const positions = new Map(unmoved.map((step, position) => [step.name, position]))
   const steps = inParts(viewsFirst(unmoved, options.tableless ?? new Set()))
   const declared = declaredParents(steps)

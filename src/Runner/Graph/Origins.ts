@@ -4,8 +4,9 @@ import type { Origin } from "../../Config/Origin.js"
 import { placeOf, type Step } from "./Step.js"
 
 export const placeInSql = (step: Step, text: string, offset: number): Origin | undefined => {
-  const { sql } = step.traits
-  if (sql?.file && sql.text === text) return sql.file.at(offset)
+  const { sql, upstreamSql = [] } = step.traits
+  const file = [sql?.file, ...upstreamSql].find((each) => each?.text === text)
+  if (file) return file.at(offset)
   const scalars = scalarsIn(step.source)
   // One of several statements is a stretch of what was written.
   const written =

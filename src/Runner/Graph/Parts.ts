@@ -44,7 +44,9 @@ const stepsOf = (whole: Step): ReadonlyArray<Step> =>
     const step = Either.getOrThrow(
       make({ name: nameOf(whole, part), type: whole.type, source: whole.source, component, config, policy, written }),
     )
-    return { ...step, checkReads: isNamed ? whole.checkReads : [], traits: { ...step.traits, partOf: whole.name } }
+    const { rowsName } = step.traits
+    const checkReads = step.checkReads.filter((read) => rowsName === undefined || asView(read) !== viewName(rowsName))
+    return { ...step, checkReads, traits: { ...step.traits, partOf: whole.name } }
   }) ?? [whole]
 
 /** What depends on a component waits for its last part. */
@@ -58,6 +60,13 @@ export const inParts = (steps: ReadonlyArray<Step>): ReadonlyArray<Step> => {
     return stepsOf({ ...step, policy: { ...step.policy, depends_on } })
   })
 }
+
+/** The contract of a step's last view. That of a table model is enforced by its write, and promised by its view. */
+export const outputSchemaOf = (
+  graph: ReadonlyArray<{ readonly step: Step }>,
+  step: Step,
+): StepPolicy["output_schema"] =>
+  (step.traits.isQuiet ? graph.find((node) => node.step.name === step.traits.partOf)?.step : step)?.policy.output_schema
 
 /** A journal knows a step by its name alone. */
 export const takenNames = (steps: ReadonlyArray<Step>): Array<Problem> => {

@@ -7,6 +7,7 @@ import { decodePlain } from "../../Config/Decode.js"
 import { Name } from "../../Config/Fields.js"
 import { pipelineOptions } from "../../Config/Inspect.js"
 import type { Problem } from "../../Config/Problem.js"
+import { makeStep } from "./Params.js"
 import * as Step from "./Step.js"
 
 const Settings = Schema.Struct({ version: Schema.optional(Name), ...pipelineOptions })
@@ -34,6 +35,8 @@ export interface Options {
   readonly maxParallel?: number
   readonly strictSchemas?: boolean
   readonly stagingPath?: string
+  /** Bound to `:name` in the SQL of built-in components and of checks. */
+  readonly params?: Settings["params"]
 }
 
 type Policy = typeof StepPolicy.Encoded
@@ -114,7 +117,7 @@ export const add =
         written: config,
         source: undefined,
       }
-      return yield* Either.mapLeft(Step.make(draft), (problem) => [problem])
+      return yield* Either.mapLeft(makeStep(draft, self.settings.params), (problem) => [problem])
     })
     return Either.match(step, {
       onRight: (added) => fromSteps(self.name, self.settings, [...self.steps, added], self.problems),

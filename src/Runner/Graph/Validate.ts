@@ -7,8 +7,10 @@ import type { Problem } from "../../Config/Problem.js"
 import { validate as compare } from "../../Schema/SchemaValidator.js"
 import { partsOf, viewName } from "../../Spark/Names.js"
 import * as Graph from "./Graph.js"
+import { modelProblems } from "./Models.js"
 import { placeOfText } from "./Origins.js"
-import { takenNames } from "./Parts.js"
+import { unboundIn } from "./Params.js"
+import { outputSchemaOf, takenNames } from "./Parts.js"
 import type * as Pipeline from "./Pipeline.js"
 import { asView } from "./SerialOrder.js"
 import { staleReads } from "./StaleReads.js"
@@ -55,7 +57,7 @@ const checkContracts = (
   // A component's output schema is that of its last view.
   const outputs = inputs.map(({ view, producer }) =>
     view === undefined || viewName(view) === viewName(viewsOf(producer.writes).at(-1) ?? view)
-      ? producer.policy.output_schema
+      ? outputSchemaOf(graph, producer)
       : undefined,
   )
   const byView =
@@ -177,7 +179,7 @@ const checkStep = (step: Step, { problems, warnings }: Findings): void => {
       origin: placeOf(step, "quarantine"),
     })
   }
-  if (step.traits.sql && makesNoView && (checks.length > 0 || output_schema)) {
+  if (step.traits.sql && step.traits.rowsName === undefined && makesNoView && (checks.length > 0 || output_schema)) {
     const key = checks.length > 0 ? "checks" : "output_schema"
     problems.push({
       message: `${key} cannot apply to "${step.name}", since it is a SQL command.`,
@@ -202,6 +204,7 @@ export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validat
     problems: pipeline.problems.length > 0 ? [...pipeline.problems] : Dependencies.check(dependents()),
     warnings: [],
   }
+  if (findings.problems.length === 0) findings.problems.push(...modelProblems(pipeline.steps))
   if (findings.problems.length > 0) return { ...findings, graph: [] }
   const graph = Graph.build(pipeline.steps, {
     trustUndeclared: (options.maxParallel ?? pipeline.settings.max_parallel) !== undefined,
@@ -212,6 +215,9 @@ export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validat
   if (!options.skipValidation) {
     checkViews(graph, findings)
     findings.warnings.push(...staleReads(graph))
+    const { params } = pipeline.settings
+    for (const step of pipeline.steps.filter(({ traits }) => params !== undefined || traits.isModel))
+      findings.warnings.push(...unboundIn(step, params))
     for (const node of graph.filter(({ step }) => step.component)) {
       checkStep(node.step, findings)
       checkContracts(graph, node, pipeline.settings.strict_schemas, findings)

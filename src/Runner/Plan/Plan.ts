@@ -84,7 +84,8 @@ const verifyOutput = ({ step, reads }: Node, frame: DataFrame, view: string | un
   Effect.gen(function* () {
     const { output_schema: declared, checks } = step.policy
     if (declared) yield* verifyColumns({ frame, declared, subject, side: "output" })
-    if (checks.length > 0) yield* (yield* Checks.prepare(frame, view ?? viewsOf(reads)[0], checks)).counts.schema
+    if (checks.length > 0)
+      yield* (yield* Checks.prepare(frame, view ?? step.traits.rowsName ?? viewsOf(reads)[0], checks)).counts.schema
   })
 
 /** @internal */

@@ -21,6 +21,8 @@ const endOf = (tokens: ReadonlyArray<Token>, from: number): number => {
   for (let index = from; index < tokens.length; index++) {
     const word = (offset: number) => tokens[index + offset]?.word ?? ""
     if (word(0) === ";" && depth <= 0) return index
+    // A body between $$ is in another language, whose quotes and comments we cannot follow.
+    if (word(0) === "$" && word(1) === "$") break
     if (!isScript) continue
     if (word(0) === "begin") depth++
     // The END of a CASE expression follows a value, and that of a block a statement.

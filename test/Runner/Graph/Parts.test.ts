@@ -21,6 +21,7 @@ describe("several statements", () => {
       "USE a;; /* ; /* ; */ */ SELECT ';', \"\\\";\", `;`, r'\\' ; SELECT 2",
       ["USE a", "SELECT ';', \"\\\";\", `;`, r'\\'", "SELECT 2"],
     ],
+    ["USE a; CREATE FUNCTION f() AS $$ a; b $$", ["USE a", "CREATE FUNCTION f() AS $$ a; b $$"]],
     ["SELECT begin FROM t; SELECT end FROM t", ["SELECT begin FROM t", "SELECT end FROM t"]],
     [`USE a; ${SCRIPT}; BEGIN END; USE b`, ["USE a", SCRIPT, "BEGIN END", "USE b"]],
     ["BEGIN SELECT begin FROM t; END; USE b", ["BEGIN SELECT begin FROM t; END; USE b"]],
