@@ -8,8 +8,8 @@ import { print, printJson, shellWord } from "./Output.js"
 export const init = define(
   {
     name: "init",
-    summary: "Make a small working project. It overwrites nothing.",
-    examples: ["sparkwright init visits"],
+    summary: "Make a small working project of models. It overwrites nothing.",
+    examples: ["sparkwright init shop"],
   },
   { folder: Flags.argument("DIR", "The project's folder."), json: Flags.json },
   ({ folder, json }) =>

@@ -22,7 +22,7 @@ export const test = define(
   {
     name: "test",
     summary: "Run the pipeline tests in *.test.conf files.",
-    examples: ["sparkwright test", "sparkwright test tests/summary.test.conf --junit results.xml"],
+    examples: ["sparkwright test", "sparkwright test tests/daily_sales.test.conf --junit results.xml"],
   },
   {
     location: Flags.optionalArgument("PATH", "A test file, or a folder to search. Default: this folder."),

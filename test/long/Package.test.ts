@@ -26,7 +26,8 @@ beforeAll(async () => {
   const lines = fs.readFileSync(`${ROOT}/README.md`, "utf8").match(/^npm install .*/gm)
   expect(lines).toHaveLength(2)
   for (const line of lines) expect(await run(line.split(" "), home, QUICK)).toMatchObject({ code: 0 })
-  expect(await run([`${home}/node_modules/.bin/sparkwright`, "init", "project"])).toMatchObject(SUCCESS)
+  expect(await run([`${home}/node_modules/.bin/sparkwright`, "init", "shop"])).toMatchObject(SUCCESS)
+  fs.cpSync(`${ROOT}/test/long/visits`, `${home}/project`, { recursive: true })
 }, 600_000)
 
 it("a component's test runs on the versions that the README names", async () => {
@@ -76,7 +77,12 @@ it("a Python component with a UDF runs from the installed package", async () => 
   expect(csvLines(`${cwd}/out`).sort()).toEqual(["hello 0", "hello 1"])
 })
 
-it("a new project runs with both commands, and init overwrites nothing", async () => {
+it("a new project runs", async () => {
+  const argv = [`${home}/node_modules/.bin/sparkwright`, "run", "pipeline.conf", "--engine", "sail"]
+  expect(await run(argv, `${home}/shop`)).toMatchObject({ code: 0, stderr: expect.stringContaining("3 rows written") })
+})
+
+it("a project with a component of its own runs with both commands, and init overwrites nothing", async () => {
   expect(await sparkwright(["run", "pipeline.conf", "--engine", "sail"])).toMatchObject(SUCCESS)
   expect(fs.readFileSync(`${home}/project/out/summary.csv`, "utf8")).toBe(
     "section,visits,seconds\ndocs,3,395\nblog,2,490\nhome,1,12\npricing,1,33\n",
