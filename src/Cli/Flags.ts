@@ -64,6 +64,10 @@ export const set: Options.Options<Array<string>> = Options.map(Options.all(setti
 ])
 docs.set(set, settings.flatMap(docsOf))
 
+/** An override as it is typed. */
+export const wordsOf = (override: string): Array<string> =>
+  override.startsWith(":") ? ["--param", override.slice(1)] : ["--set", override]
+
 export const only = repeated(
   "--only SELECTOR",
   "Only a name, a glob or tag:x. +name adds its upstream, and name+ its downstream.",

@@ -27,7 +27,7 @@ const resumeCommand = (
     runKey === undefined
       ? ["--resume", "--run-id", runId]
       : [...only.flatMap((selector) => ["--only", selector]), "--run-key", runKey]
-  return ["sparkwright", "run", file, ...overrides.flatMap((setting) => ["--set", redact(setting)]), ...naming]
+  return ["sparkwright", "run", file, ...overrides.flatMap((setting) => Flags.wordsOf(setting).map(redact)), ...naming]
     .map(shellWord)
     .join(" ")
 }
@@ -84,10 +84,7 @@ export const run = define(
     json: Flags.json,
     noFailFast,
     maxParallel: Flags.optional("--max-parallel N", Options.integer, "How many components run at once. Default: 4."),
-    only: Flags.repeated(
-      "--only SELECTOR",
-      "Run only a name, a glob or tag:x; +name adds its upstream, name+ its downstream.",
-    ),
+    only: Flags.only,
     resume: Flags.flag("resume", "Continue the last run, or the one named by --run-id, and repeat no write."),
     runId: Flags.optional("--run-id ID", Options.text, "Name this run, or the one to resume."),
     runKey: Flags.optional(

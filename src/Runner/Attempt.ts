@@ -142,7 +142,7 @@ const checkRows =
       const applies = isChecked(step) && viewsOf(step.writes).length === 0
       if (!applies && wanted.size === 0) return relation
       const frame = new DataFrame((yield* session).driver, relation)
-      const [view, subject] = [viewsOf(reads)[0], `the rows for ${describe(target)}`]
+      const [view, subject] = [step.traits.rowsName ?? viewsOf(reads)[0], `the rows for ${describe(target)}`]
       const good = applies ? yield* inspect({ ...quality, step, frame, view, subject, pin: false }) : frame
       describing(yield* Datasets.describe(Datasets.datasetOf(target), good, wanted))
       return good.relation
