@@ -1,6 +1,7 @@
 /** Reads partition values as their folders spell them. Spark would read `month=01` as 1, and write it back as `month=1`. */
+import * as fs from "node:fs"
 import * as path from "node:path"
-import { Effect } from "effect"
+import { Effect, Either } from "effect"
 import { entriesOf } from "../Disk/Folders.js"
 import type { StructField, StructType } from "../Schema/DataType.js"
 import type { DataFrame } from "../Spark/DataFrame.js"
@@ -51,8 +52,28 @@ export const partitionedFiles = (
   const mayHaveAny =
     !local || entriesOf(local).some(isPartitionFolder) || Options.get(options, "basePath") !== undefined
   if (!mayHaveAny || spark.driver.isSimulated?.(location)) return Effect.succeed([])
-  return filesAt(spark, location, options)
+  const plain = local && Object.keys(options).length === 0 ? inPlainLayout(local) : undefined
+  return plain ? Effect.succeed(plain) : filesAt(spark, location, options)
 }
+
+/** The files of a folder that holds nothing but partitions, with files at one depth. Spark takes far longer to list those. */
+const inPlainLayout = (folder: string): Array<string> | undefined =>
+  Either.getOrUndefined(
+    Either.try(() => {
+      let level = [folder]
+      for (;;) {
+        const entries = level.flatMap((above) =>
+          fs
+            .readdirSync(above, { withFileTypes: true })
+            .filter(({ name }) => !/^\.|^_[^=]*$/.test(name))
+            .map((entry) => ({ entry, file: path.join(above, entry.name) })),
+        )
+        level = entries.map(({ file }) => file)
+        if (entries.every(({ entry }) => entry.isFile() && !entry.name.endsWith("._COPYING_"))) return level.sort()
+        if (!entries.every(({ entry }) => entry.isDirectory() && isPartitionFolder(entry.name))) return undefined
+      }
+    }),
+  )
 
 /** `read` with these columns as text, unless the user's schema gives them a type. */
 export const keepingSpelling = (
