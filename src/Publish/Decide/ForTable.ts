@@ -1,12 +1,14 @@
 /** The decision for a table of plain files. */
 import { agree, type StructType, show } from "../../Schema/DataType.js"
 import * as Options from "../../Spark/Options.js"
+import { isMerging } from "../../Spark/Revision.js"
 import { contains } from "../Files.js"
 import { definesAnew, OVERWRITE_MODE, sameName, sameNames, type TableTarget, type Write } from "../Target.js"
 import { EXACT_TIMES, UNTRIMMED } from "../TextOptions.js"
 import { dynamicIgnored, keepsOldRows, noPartitions, otherPartitioning, type Plan, rulesFor } from "./Decision.js"
-import { fit } from "./Fit.js"
+import { fit, type Output } from "./Fit.js"
 import { guardLayout, guardProtected } from "./ForPath.js"
+import { type Limit, limitsOn, textLike } from "./Limits.js"
 import { adoptedPartitions } from "./PartitionValues.js"
 import { Refusal } from "./Refusal.js"
 import { hiveLimits, textTableLimits } from "./TextLimits.js"
@@ -34,8 +36,17 @@ export const forTable = (target: TableTarget, write: Write, direct: Plan): Plan 
   const limits = hive
     ? hiveLimits(stored, hive, { ...target.properties, ...plan.options })
     : textTableLimits(stored, plan.format, plan.options)
-  return { ...plan, limits: [...limits, ...adoptedPartitions(plan, target.spellings)] }
+  const compared = plan.format === "csv" && isMerging(write.mode) ? emptyTextLimits(stored, write) : []
+  return { ...plan, limits: [...limits, ...compared, ...adoptedPartitions(plan, target.spellings)] }
 }
+
+/** Such a row would never again be found equal to the one that is stored. */
+const emptyTextLimits = (outputs: ReadonlyArray<Output>, { mode, mergeKeys }: Write): Array<Limit> =>
+  limitsOn(
+    outputs.filter(({ name }) => mode === "history" || mergeKeys.some((key) => sameName(key, name))),
+    textLike("^\\z"),
+    { harm: "empty text is read back as null", remedy: "Make it null in your query" },
+  )
 
 /** Spark drops a table that it overwrites, so only the files under an `options.path` outlast a dynamic overwrite. */
 const modeOf = (target: TableTarget, { mode, options, settings, safe, partitionBy }: Write) => {

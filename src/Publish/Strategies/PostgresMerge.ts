@@ -26,13 +26,13 @@ const literal: Dialect["literal"] = (text, type) => (isInteger(type) && /^-?[\d.
 /** `resent` names the staging table if an earlier try filled it, whose first row may not be that of the rows now. */
 export const postgresDialect = (
   { columns }: DatabaseTarget,
-  { hasNullKeys }: Revision,
+  { hasNullKeys, history, deletesMissing }: Revision,
   resent: string | undefined,
 ): Dialect => ({
   name: identifier,
   literal,
-  // IS NOT DISTINCT FROM would compare each row with each.
-  same: (a, b) => (hasNullKeys || resent ? `ARRAY[${a}] = ARRAY[${b}]` : `${a} = ${b}`),
+  // IS NOT DISTINCT FROM would compare each row with each. A history's changes have keys of the target too.
+  same: (a, b) => (hasNullKeys || resent || (history && deletesMissing) ? `ARRAY[${a}] = ARRAY[${b}]` : `${a} = ${b}`),
   comparable: (value, { name }) => {
     const native = columns?.find((column) => column.name === name)?.native ?? ""
     if (/^json(\[\])?$/.test(native)) return `${value}::${native.replace("json", "jsonb")}`
