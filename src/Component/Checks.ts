@@ -2,178 +2,109 @@
 import { Effect } from "effect"
 import type { Check } from "../Config/CheckConfig.js"
 import type { CheckResult } from "../Events/Results.js"
-import { isNumber, isText, quote, type SparkType, type StructType } from "../Schema/DataType.js"
-import { type Column, col, expr, fn, lit } from "../Spark/Column.js"
+import { findingText } from "../Events/Verdicts.js"
+import type { StructType } from "../Schema/DataType.js"
+import { col, fn, lit } from "../Spark/Column.js"
 import { DataFrame } from "../Spark/DataFrame.js"
-import { partsOf } from "../Spark/Names.js"
-import { amend, refused, type SparkError } from "../Spark/SparkError.js"
+import { viewName } from "../Spark/Names.js"
+import { amend, isDeclined, refused, type SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
-import { Window } from "../Spark/Window.js"
+import { ageOf, newestOf } from "./Checks/Freshness.js"
+import { blaming, nameOf, requireFittingType } from "./Checks/Mistakes.js"
+import { flagOrphans, type Lookup, lookupOf } from "./Checks/Relationships.js"
+import { samplesOf } from "./Checks/Samples.js"
+import { violation } from "./Checks/Violations.js"
 
 /** The column of a quarantined row that names the checks it failed. */
 export const FAILED_CHECKS = "_failed_checks"
 
-export const nameOf = (check: Check): string => {
-  const subject =
-    "column" in check
-      ? check.column
-      : "columns" in check
-        ? check.columns.join(", ")
-        : "sql" in check
-          ? check.sql.replace(/\s+/g, " ").trim()
-          : undefined
-  return check.name ?? (subject === undefined ? check.type : `${check.type}(${subject})`)
-}
-
-/** True for a row that breaks the check, and never null. As in SQL constraints, only `not_null` and `expression` object to a null. */
-const violation = (check: Check, { fields }: StructType): Column | undefined => {
-  const columns = fields.map((field) => field.name)
-  // A column may have a dot in its name; otherwise the dot reaches into a struct.
-  const column = (name: string) =>
-    col(columns.some((known) => known.toLowerCase() === name.toLowerCase()) ? quote(name) : name)
-  const definitely = (condition: Column) => fn("coalesce", condition, false)
-  switch (check.type) {
-    case "not_null":
-      return column(check.column).isNull()
-    case "unique": {
-      const keys = check.columns.map(column)
-      return keys.reduce(
-        (all, key) => all.and(key.isNotNull()),
-        fn("count", 1)
-          .over(Window.partitionBy(...keys))
-          .gt(1),
-      )
-    }
-    case "range":
-      return definitely(outOfRange(column(check.column), typeAt(fields, check.column), check))
-    case "accepted_values": {
-      const type = typeAt(fields, check.column)
-      // Beside a number Spark would compare as numbers, and take the code 1 for 01.
-      const values = check.values.map((value) =>
-        isText(type) ? String(value) : isNumber(type) ? asNumber(value, type) : value,
-      )
-      return definitely(
-        column(check.column)
-          .isin(...values)
-          .not(),
-      )
-    }
-    case "expression":
-      return definitely(expr(check.sql)).not()
-    default:
-      return undefined
-  }
-}
-
-const typeAt = (fields: StructType["fields"], name: string): SparkType | undefined => {
-  const field = (all: StructType["fields"], part: string) =>
-    all.find((each) => each.name.toLowerCase() === part.toLowerCase())?.type
-  return (
-    field(fields, name) ??
-    partsOf(name).reduce<SparkType | undefined>(
-      (type, part) => {
-        if (typeof type !== "object") return undefined
-        return type.type === "struct" ? field(type.fields, part) : type.type === "map" ? type.valueType : undefined
-      },
-      { type: "struct", fields },
-    )
-  )
-}
-
-type Bound = string | number | bigint | boolean
-
-const isNumeric = (value: Bound): boolean => /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(String(value))
-
-/** The float 0.1 is more than the double 0.1. */
-const asNumber = (value: Bound, type: SparkType | undefined): Column | Bound => {
-  if (!isNumeric(value)) return value
-  if (type === "float") return lit(Number(value)).cast("float")
-  return typeof value !== "string" ? value : /^-?\d{1,18}$/.test(value) ? BigInt(value) : Number(value)
-}
-
-/** Between numbers, text is compared as a number. NaN, and text that is no number, are in no such range. */
-const outOfRange = (
-  given: Column,
-  type: SparkType | undefined,
-  { min, max }: { readonly min?: Bound | undefined; readonly max?: Bound | undefined },
-): Column => {
-  const byNumber =
-    (isText(type) || isNumber(type)) && [min, max].every((bound) => bound === undefined || isNumeric(bound))
-  const outside = (value: Column) => {
-    const bound = (limit: Bound) => (byNumber ? asNumber(limit, type) : limit)
-    return (min === undefined ? lit(false) : value.lt(bound(min))).or(max === undefined ? false : value.gt(bound(max)))
-  }
-  if (type === "float" || type === "double") return outside(given).or(fn("isnan", given))
-  if (!byNumber || !isText(type)) return outside(given)
-  // A double would not tell two long ids apart.
-  const [exact, rough] = [given.tryCast("decimal(38,18)"), given.tryCast("double")]
-  return given.isNotNull().and(fn("coalesce", outside(exact), outside(rough).or(fn("isnan", rough)), true))
-}
-
 export interface Prepared {
+  readonly view: string | undefined
+  readonly columns: StructType
   /** One row: the count of rows, and of the violations of each row check. */
   readonly counts: DataFrame
-  /** For each `query` check, its offending rows. */
-  readonly queries: ReadonlyMap<Check, DataFrame>
+  /** The rows at fault, for all but `row_count` and `freshness`. */
+  readonly offending: (check: Check) => DataFrame | undefined
   readonly split: (by: ReadonlyArray<Check>) => { readonly good: DataFrame; readonly bad: DataFrame }
 }
 
 const POSITION = "__sparkwright_position"
+const flagAt = (index: number): string => `__sparkwright_check_${index}`
 let views = 0
 
-/** Builds the queries, and has Spark resolve those that are SQL text. In them `view` names the rows of `frame`. */
-export const prepare = (
+const queryOf = (sql: string, { driver, relation }: DataFrame, view: string | undefined) =>
+  Effect.gen(function* () {
+    if (SqlText.analyze(sql).kind !== "query") return yield* refused("Its SQL must be a query.")
+    const own = `__sparkwright_checked_${++views}`
+    yield* driver.createView(relation, own, true)
+    const { text, originalOffset } = SqlText.redirect(sql, (parts) =>
+      parts.join(".").toLowerCase() === viewName(view ?? "") ? own : undefined,
+    )
+    const placed = (error: SparkError) =>
+      amend(error, { sql: { text: sql, offset: originalOffset(error.sql?.offset ?? 0) } })
+    const rows = new DataFrame(driver, yield* Effect.mapError(driver.sql(text), placed))
+    // Sail resolves a query only when it is used.
+    if (driver.info.engine === "sail") yield* Effect.mapError(rows.schema, placed)
+    return rows
+  })
+
+/**
+ * Builds the queries. In them `view` names the rows of `frame`. `keep` computes rows once: the keys that decide which rows
+ * are quarantined must not change between the reading of the bad rows and that of the good ones.
+ */
+export const prepareKept = <R>(
   frame: DataFrame,
   view: string | undefined,
   checks: ReadonlyArray<Check>,
-): Effect.Effect<Prepared, SparkError> =>
+  keep: (rows: DataFrame) => Effect.Effect<DataFrame, SparkError, R>,
+): Effect.Effect<Prepared, SparkError, R> =>
   Effect.gen(function* () {
-    const { driver } = frame
     const columns = yield* frame.schema
-    const flag = (check: Check) => `__sparkwright_check_${checks.indexOf(check)}`
-    const rowChecks = checks.flatMap((check) => {
-      const broken = violation(check, columns)
-      return broken ? [[flag(check), broken] as const] : []
-    })
-    const flagged = (rows: DataFrame) =>
-      (view === undefined ? rows : rows.alias(view)).select(
-        "*",
-        ...rowChecks.map(([name, broken]) => broken.alias(name)),
-      )
-
     const queries = new Map<Check, DataFrame>()
-    for (const check of checks) {
-      if (check.type !== "query") continue
-      if (SqlText.analyze(check.sql).kind !== "query")
-        return yield* refused(`The check ${nameOf(check)} must be a query.`)
-      const own = `__sparkwright_checked_${++views}`
-      yield* driver.createView(frame.relation, own, true)
-      const wanted = partsOf(view ?? "")
-        .join(".")
-        .toLowerCase()
-      const { text, originalOffset } = SqlText.redirect(check.sql, (parts) =>
-        parts.join(".").toLowerCase() === wanted ? own : undefined,
-      )
-      const placed = (error: SparkError) =>
-        amend(error, { sql: { text: check.sql, offset: originalOffset(error.sql?.offset ?? 0) } })
-      queries.set(check, new DataFrame(driver, yield* Effect.mapError(driver.sql(text), placed)))
+    const lookups = new Map<Check, Lookup>()
+    for (const [index, check] of checks.entries()) {
+      const blame = blaming(check, index)
+      yield* requireFittingType(check, columns, blame)
+      if (check.type === "query") queries.set(check, yield* blame(queryOf(check.sql, frame, view)))
+      if (check.type === "freshness") yield* blame(newestOf(check, frame, columns).schema)
+      if (check.type !== "relationships") continue
+      const { value, keys } = yield* lookupOf(check, frame, view, blame)
+      lookups.set(check, { value, keys: check.on_failure === "quarantine" ? yield* blame(keep(keys), "to") : keys })
     }
 
+    const flag = (check: Check) => flagAt(checks.indexOf(check))
+    const rowChecks = checks.filter((check) => lookups.has(check) || violation(check, columns))
+    const flagged = (rows: DataFrame, by: ReadonlyArray<Check>) =>
+      by.reduce(
+        (all, check) => {
+          const lookup = lookups.get(check)
+          return lookup ? flagOrphans(all, lookup, flag(check)) : all
+        },
+        (view === undefined ? rows : rows.alias(view)).select(
+          "*",
+          ...by.flatMap((check) => violation(check, columns)?.alias(flag(check)) ?? []),
+        ),
+      )
+
     return {
-      queries,
-      counts: flagged(frame).agg(
+      view,
+      columns,
+      counts: flagged(frame, rowChecks).agg(
         fn("count", 1).alias("rows"),
-        ...rowChecks.map(([name]) => fn("count_if", col(name)).alias(name)),
+        ...rowChecks.map((check) => fn("count_if", col(flag(check))).alias(flag(check))),
       ),
+      offending: (check) =>
+        rowChecks.includes(check) ? flagged(frame, [check]).filter(col(flag(check))) : queries.get(check),
       split: (by) => {
-        // Looking for duplicates shuffles the rows, and an ORDER BY in the query must still hold afterwards.
-        const shuffles = by.some((check) => check.type === "unique")
+        if (by.length === 0) return { good: frame, bad: frame.filter(lit(false)).withColumn(FAILED_CHECKS, "") }
+        // Looking for duplicates or keys shuffles the rows, and an ORDER BY in the query must still hold afterwards.
+        const shuffles = by.some((check) => check.type === "unique" || check.type === "relationships")
         const rows = shuffles
-          ? flagged(frame.withColumn(POSITION, fn("monotonically_increasing_id"))).orderBy(POSITION)
-          : flagged(frame)
+          ? flagged(frame.withColumn(POSITION, fn("monotonically_increasing_id")), by).orderBy(POSITION)
+          : flagged(frame, by)
         const isBad = by.reduce((any, check) => any.or(col(flag(check))), lit(false))
         const names = fn("concat_ws", "; ", ...by.map((check) => fn("when", col(flag(check)), nameOf(check))))
-        const own = [POSITION, ...rowChecks.map(([name]) => name)]
+        const own = [POSITION, ...by.map(flag)]
         return {
           good: rows.filter(isBad.not()).drop(...own),
           bad: rows
@@ -185,34 +116,80 @@ export const prepare = (
     }
   })
 
+/** The row checks are sent together, so only trying them one by one tells whose error it is. */
+const asking = <A>(
+  { counts, offending }: Prepared,
+  checks: ReadonlyArray<Check>,
+  ask: (rows: DataFrame) => Effect.Effect<A, SparkError>,
+): Effect.Effect<A, SparkError> =>
+  Effect.catchIf(ask(counts), isDeclined, (error) =>
+    Effect.zipRight(
+      Effect.forEach(checks, (check, index) => {
+        const rows = offending(check)
+        return rows ? blaming(check, index)(ask(rows.groupBy().count())) : Effect.void
+      }),
+      error,
+    ),
+  )
+
+/** Builds the queries and has Spark resolve them, which finds most mistakes before any row is computed. */
+export const prepare = (
+  frame: DataFrame,
+  view: string | undefined,
+  checks: ReadonlyArray<Check>,
+): Effect.Effect<Prepared, SparkError> =>
+  Effect.tap(prepareKept(frame, view, checks, Effect.succeed), (prepared) =>
+    asking(prepared, checks, (rows) => rows.schema),
+  )
+
 const STATUS = { fail: "failed", warn: "warned", quarantine: "quarantined" } as const
 
-/** The row checks share one scan. `row_count` counts the rows that go on, so not those that are quarantined. */
+/** The row checks share one scan. `row_count` and `freshness` judge the rows that go on, so not those that are quarantined. */
 export const evaluate = (
-  { counts, queries, split }: Prepared,
+  prepared: Prepared,
   checks: ReadonlyArray<Check>,
 ): Effect.Effect<Array<CheckResult>, SparkError> =>
   Effect.gen(function* () {
-    const [totals] = yield* counts.collect()
+    const { view, columns, offending, split } = prepared
+    const [totals] = yield* asking(prepared, checks, (rows) => rows.collect())
     const rows = Number(totals?.rows)
+    const withSamples = (check: Check, result: CheckResult, bad: DataFrame | undefined) =>
+      bad && result.status !== "passed"
+        ? Effect.map(samplesOf(check, bad, view), (samples) => ({ ...result, ...samples }))
+        : Effect.succeed(result)
+
     const results = yield* Effect.forEach(checks, (check, index) =>
-      Effect.map(
-        queries.get(check)?.count() ?? Effect.succeed(Number(totals?.[`__sparkwright_check_${index}`] ?? 0)),
-        (failures) => resultOf(check, failures, rows),
-      ),
+      Effect.gen(function* () {
+        const bad = offending(check)
+        const failures =
+          bad && check.type === "query"
+            ? yield* blaming(check, index)(bad.count())
+            : Number(totals?.[flagAt(index)] ?? 0)
+        return yield* withSamples(check, resultOf(check, failures, rows), bad)
+      }),
     )
+    if (!checks.some(({ type }) => type === "row_count" || type === "freshness")) return results
+
     const quarantining = checks.filter((_, index) => results[index]?.status === "quarantined")
-    const needsCount = quarantining.length > 0 && checks.some((check) => check.type === "row_count")
-    const goOn = needsCount ? yield* split(quarantining).good.count() : rows
-    return checks.map((check, index) =>
-      check.type === "row_count"
-        ? resultOf(check, Math.max(0, (check.min ?? 0) - goOn, goOn - (check.max ?? goOn)), goOn)
-        : (results[index] as CheckResult),
+    const { good } = split(quarantining)
+    const goOn = quarantining.length > 0 ? yield* good.count() : rows
+    return yield* Effect.forEach(checks, (check, index) =>
+      Effect.gen(function* () {
+        if (check.type === "row_count")
+          return resultOf(check, Math.max(0, (check.min ?? 0) - goOn, goOn - (check.max ?? goOn)), goOn)
+        if (check.type !== "freshness") return results[index] as CheckResult
+        const newest = newestOf(check, good, columns)
+        const { isStale, seconds } = yield* blaming(check, index)(ageOf(check, newest))
+        const result = resultOf(check, Number(isStale), goOn)
+        return seconds === undefined ? result : yield* withSamples(check, { ...result, age_seconds: seconds }, newest)
+      }),
     )
   })
 
 const resultOf = (check: Check, failures: number, rows: number): CheckResult => {
-  const tolerated = failures <= check.max_failures || (check.type === "not_null" && failures / rows <= check.max_share)
+  const tolerated =
+    failures <= ("max_failures" in check ? check.max_failures : 0) ||
+    (check.type === "not_null" && failures / rows <= check.max_share)
   return {
     name: nameOf(check),
     type: check.type,
@@ -222,7 +199,4 @@ const resultOf = (check: Check, failures: number, rows: number): CheckResult => 
   }
 }
 
-export const describe = ({ name, type, failures, rows }: CheckResult): string => {
-  if (type === "row_count") return `${name}: there are ${rows} rows, which misses the limit by ${failures}`
-  return type === "query" ? `${name}: ${failures} offending rows` : `${name}: ${failures} of ${rows} rows break it`
-}
+export const describe = (result: CheckResult): string => `${result.name}: ${findingText(result)}`

@@ -63,3 +63,12 @@ export class DataCheckError extends Data.TaggedError("DataCheckError")<{
     return USELESS
   }
 }
+
+/** @internal The cause of a SparkError that comes from how a check is written. It tells which of the component's that is. */
+export class CheckMistake extends Data.TaggedError("CheckMistake")<{
+  readonly message: string
+  readonly index: number
+  /** The check's key that is at fault, if one is. */
+  readonly key: string | undefined
+  readonly cause: unknown
+}> {}

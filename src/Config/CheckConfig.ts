@@ -1,12 +1,15 @@
 /** The `checks` and `quarantine` of a component. */
 import { Schema } from "effect"
+import { Age } from "./Age.js"
 import { keepingSpelling } from "./Coerce.js"
 import { BigInteger, Fraction, Name, OnSchemaChange, wholeFrom, withDefault } from "./Fields.js"
 
 const Value = Schema.Union(Schema.String, Schema.Number, BigInteger, Schema.Boolean)
 const Code = Schema.Union(Schema.String, Schema.Number.annotations(keepingSpelling), BigInteger, Schema.Boolean)
 
-const common = { name: Schema.optional(Name), max_failures: withDefault(wholeFrom(0), 0) }
+/** `samples` has no default here, since that would change the fingerprints in the journals of earlier releases. */
+const shown = { name: Schema.optional(Name), samples: Schema.optional(wholeFrom(0)) }
+const common = { ...shown, max_failures: withDefault(wholeFrom(0), 0) }
 /** These checks know which rows are at fault, so they can set them aside. */
 const ofRows = { ...common, on_failure: withDefault(Schema.Literal("fail", "warn", "quarantine"), "fail") }
 const ofAll = { ...common, on_failure: withDefault(Schema.Literal("fail", "warn"), "fail") }
@@ -45,6 +48,14 @@ export const Check = Schema.Union(
   }),
   Schema.Struct({ type: Schema.Literal("expression"), sql: Name, ...ofRows }),
   Schema.Struct({ type: Schema.Literal("query"), sql: Name, ...ofAll }),
+  Schema.Struct({ type: Schema.Literal("relationships"), column: Name, to: Name, field: Name, ...ofRows }),
+  Schema.Struct({
+    type: Schema.Literal("freshness"),
+    column: Name,
+    max_age: Age,
+    ...shown,
+    on_failure: ofAll.on_failure,
+  }),
 )
 export type Check = typeof Check.Type
 

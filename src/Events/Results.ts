@@ -15,10 +15,14 @@ export interface CheckResult {
   readonly name: string
   readonly type: string
   readonly status: "passed" | "failed" | "warned" | "quarantined"
-  /** The rows at fault. For `row_count`, by how many rows the count misses. */
+  /** The rows at fault. For `row_count`, by how many rows the count misses, and for `freshness` 1 or 0. */
   readonly failures: number
   /** The rows that were checked. */
   readonly rows: number
+  /** For a check that has not passed, some distinct offending values, by the columns that it names. Long ones are cut. */
+  readonly samples?: ReadonlyArray<Readonly<Record<string, string | number | boolean | null>>>
+  /** For `freshness`, how old the newest value is. Absent if there is none. */
+  readonly age_seconds?: number
 }
 
 /** The values of its column that an incremental write has loaded. An end that is absent is open. */

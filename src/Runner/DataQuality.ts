@@ -57,6 +57,9 @@ export interface Inspection {
   readonly report: (checks: ReadonlyArray<CheckResult>) => Effect.Effect<void>
 }
 
+/** A later try knows its quarantined rows by a hash of these, so they hold nothing that differs with time or by release. */
+const countsOf = ({ samples: _, age_seconds: __, ...counts }: CheckResult): CheckResult => counts
+
 /** Gives the rows that may go on. Those that were checked are kept for the scope, so they are the ones that do. */
 export const inspect = ({
   step,
@@ -74,14 +77,15 @@ export const inspect = ({
     const contract = output_schema && ({ frame, declared: output_schema, subject, side: "output" } as const)
     const notNull = contract ? yield* verifyColumns(contract) : []
     // Resolved first, so that a misspelt column is found before the rows are computed.
-    if (checks.length > 0) yield* (yield* Checks.prepare(frame, view, checks)).counts.schema
-    const kept =
-      pin || checks.length > 0 ? new DataFrame(driver, yield* driver.snapshot(frame.relation, stagingPath)) : frame
+    if (checks.length > 0) yield* Checks.prepare(frame, view, checks)
+    const keep = ({ relation }: DataFrame) =>
+      Effect.map(driver.snapshot(relation, stagingPath), (rows) => new DataFrame(driver, rows))
+    const kept = pin || checks.length > 0 ? yield* keep(frame) : frame
 
     let good = kept
     let quarantined: Effect.Effect<unknown, SparkError> = Effect.void
     if (checks.length > 0) {
-      const prepared = yield* Checks.prepare(kept, view, checks)
+      const prepared = yield* Checks.prepareKept(kept, view, checks, keep)
       const results = yield* Checks.evaluate(prepared, checks)
       yield* report(results)
       const failed = results.filter((result) => result.status === "failed")
@@ -90,17 +94,16 @@ export const inspect = ({
           checks: results,
           message: `A check failed on ${subject}. ${failed.map(Checks.describe).join("\n")}`,
         })
+      const fate = `; they ${driver.rehearsal === undefined ? "are" : "would be"} quarantined`
       for (const result of results)
         if (result.status !== "passed")
-          yield* Effect.logWarning(
-            `Check ${Checks.describe(result)}${result.status === "quarantined" ? "; they are quarantined" : ""}.`,
-          )
+          yield* Effect.logWarning(`Check ${Checks.describe(result)}${result.status === "quarantined" ? fate : ""}.`)
 
       const quarantining = checks.filter((_, index) => results[index]?.status === "quarantined")
       // An overwrite with no rows still clears those of the last run.
       if (quarantine && (quarantining.length > 0 || quarantine.mode === "overwrite")) {
         const split = prepared.split(quarantining)
-        quarantined = setAside(split.bad, results)
+        quarantined = setAside(split.bad, results.map(countsOf))
         good = split.good
       }
     }

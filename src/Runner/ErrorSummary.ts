@@ -1,8 +1,8 @@
 /** Words a component's failure, with the line that it points to. */
 import { Predicate } from "effect"
-import { DataCheckError, messageOf, SchemaContractError } from "../Component/Errors.js"
+import { CheckMistake, DataCheckError, messageOf, SchemaContractError } from "../Component/Errors.js"
 import { placeInPython } from "../Component/Python/Errors.js"
-import { child, scalarsIn } from "../Config/Hocon/Value.js"
+import { at, child, isScalar, originWithin, scalarsIn } from "../Config/Hocon/Value.js"
 import type { Origin } from "../Config/Origin.js"
 import { format } from "../Config/Problem.js"
 import type { ErrorSummary } from "../Events/Results.js"
@@ -15,6 +15,12 @@ import { placeOf, type Step } from "./Graph/Step.js"
 const sparkErrorIn = (error: unknown): SparkError | undefined =>
   causeChain(error).find((link): link is SparkError => Predicate.isTagged(link, "SparkError"))
 
+const placeOfMistake = (step: Step, { index, key }: CheckMistake, sql: SparkError["sql"]): Origin | undefined => {
+  const path = ["checks", index, ...(key === undefined ? [] : [key])]
+  const value = at(step.source, path)
+  return value && isScalar(value) && value.text === sql?.text ? originWithin(value, sql.offset) : placeOf(step, ...path)
+}
+
 const placeOfError = (step: Step, error: unknown): Origin | undefined => {
   if (error instanceof DataCheckError)
     return placeOf(
@@ -23,9 +29,10 @@ const placeOfError = (step: Step, error: unknown): Origin | undefined => {
       error.checks.findIndex((check) => check.status === "failed"),
     )
   if (error instanceof SchemaContractError) return placeOf(step, `${error.side}_schema`)
+  const spark = sparkErrorIn(error)
+  if (spark?.cause instanceof CheckMistake) return placeOfMistake(step, spark.cause, spark.sql)
   const inPython = placeInPython(error)
   if (inPython) return inPython
-  const spark = sparkErrorIn(error)
   const inSql = spark?.sql && placeInSql(step, spark.sql.text, spark.sql.offset)
   if (inSql || !spark) return inSql ?? placeOf(step, "name")
   // The path or table that Spark complains of is most likely the longest value that its message repeats.

@@ -7,7 +7,7 @@ import { originAt, type Value } from "../../Config/Hocon/Value.js"
 import type { Origin } from "../../Config/Origin.js"
 import type { Problem } from "../../Config/Problem.js"
 import * as SchemaDefinition from "../../Schema/SchemaDefinition.js"
-import { viewName } from "../../Spark/Names.js"
+import { quoteName, viewName } from "../../Spark/Names.js"
 import * as SqlText from "../../Spark/SqlText.js"
 
 export interface Step {
@@ -22,7 +22,7 @@ export interface Step {
   readonly declares: boolean
   readonly reads: ReadonlyArray<Component.Resource>
   readonly writes: ReadonlyArray<Component.Resource>
-  /** @internal What the SQL of its checks names, besides the rows that they check. */
+  /** @internal What its checks name, besides the rows that they check. */
   readonly checkReads: ReadonlyArray<Component.Resource>
   /** @internal */
   readonly traits: Component.Traits
@@ -60,9 +60,10 @@ const checked = (resources: ReadonlyArray<Component.Resource> = []): ReadonlyArr
 }
 
 const checkStatements = ({ checks }: StepPolicy): Array<SqlText.Statement> =>
-  checks.flatMap((check) =>
-    "sql" in check ? SqlText.analyze(check.type === "query" ? check.sql : `SELECT ${check.sql}`) : [],
-  )
+  checks.flatMap((check) => {
+    if (check.type === "relationships") return SqlText.analyze(`SELECT 1 FROM ${quoteName(check.to)}`)
+    return "sql" in check ? SqlText.analyze(check.type === "query" ? check.sql : `SELECT ${check.sql}`) : []
+  })
 
 const readsOfChecks = (policy: StepPolicy, ownViews: ReadonlyArray<string>): Array<Component.Resource> =>
   checkStatements(policy)
