@@ -4,6 +4,7 @@ import * as path from "node:path"
 import { Cause, Effect, FiberRef, HashMap, HashSet, Inspectable, Layer, Logger, LogLevel } from "effect"
 import type { LoggingConfig } from "../Config/HooksConfig.js"
 import * as Events from "../Events/Events.js"
+import { rangeText } from "../Events/Ranges.js"
 import type { ComponentResult, PipelineResult } from "../Events/Results.js"
 import { redactLogFields } from "../Secrets/OwnFields.js"
 import { redact, redactValue } from "../Secrets/Redaction.js"
@@ -31,14 +32,26 @@ export const duration = (millis: number): string => {
 export const count = (number: number, noun: string): string =>
   `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`
 
-const outcome = ({ status, duration_ms, rows_written, rows_quarantined, reason }: ComponentResult): string => {
-  if (status !== "success") return `${status}: ${reason}`
-  const rows = [
-    rows_written === undefined ? [] : `${count(rows_written, "row")} written`,
-    rows_quarantined ? `${count(rows_quarantined, "row")} quarantined` : [],
+/** What a component has done with rows, each as a phrase such as `8 rows written`. */
+export const rowFacts = (result: ComponentResult): Array<string> => {
+  const { range, rows_written, rows_inserted, rows_updated, rows_deleted, rows_quarantined } = result
+  const counts = {
+    written: rows_written,
+    inserted: rows_inserted,
+    updated: rows_updated,
+    deleted: rows_deleted,
+    quarantined: rows_quarantined || undefined,
+  }
+  return [
+    ...(range ? [rangeText(range)] : []),
+    ...Object.entries(counts).flatMap(([verb, rows]) => (rows === undefined ? [] : `${count(rows, "row")} ${verb}`)),
   ]
-  return [`done in ${duration(duration_ms)}`, ...rows.flat()].join(", ")
 }
+
+const outcome = (result: ComponentResult): string =>
+  result.status === "success"
+    ? [`done in ${duration(result.duration_ms)}`, ...rowFacts(result)].join(", ")
+    : `${result.status}: ${result.reason}`
 
 export const summary = ({ pipeline_name, status, total_duration_ms, component_results }: PipelineResult): string => {
   const counts = new Map<string, number>()

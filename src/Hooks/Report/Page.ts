@@ -1,10 +1,12 @@
 /** A run as one HTML page that needs nothing else and runs no script. */
 import type { Dataset, RunEvent } from "../../Events/Events.js"
 import type { ComponentResult } from "../../Events/Results.js"
+import { findingText, samplesText } from "../../Events/Verdicts.js"
 import * as Diagram from "../../Runner/Graph/Diagram.js"
 import type { Graph, Node } from "../../Runner/Graph/Graph.js"
+import { quarantineOf } from "../../Runner/Graph/Step.js"
 import { show } from "../../Schema/DataType.js"
-import { count, duration } from "../Log.js"
+import { count, duration, rowFacts } from "../Log.js"
 import { drawing, MARKS } from "./Drawing.js"
 import { type Content, type Html, html, unmasked } from "./Html.js"
 import { STYLE } from "./Style.js"
@@ -23,15 +25,39 @@ const section = (title: string, content: Content) => html`<h3>${title}</h3>${con
 const table = (head: ReadonlyArray<string>, rows: ReadonlyArray<ReadonlyArray<Content>>) =>
   html`<table><tr>${head.map((cell) => html`<th scope="col">${cell}</th>`)}</tr>${rows.map((row) => html`<tr>${row.map((cell) => html`<td>${cell}</td>`)}</tr>`)}</table>`
 
-const facts = ({ status, duration_ms, retries, rows_written, rows_quarantined, reason }: ComponentResult): string =>
-  [
+const facts = (result: ComponentResult): string => {
+  const { status, duration_ms, retries, reason } = result
+  return [
     status === "skipped" || status === "reused" ? [] : [duration(duration_ms), count(retries + 1, "attempt")],
-    rows_written === undefined ? [] : `${count(rows_written, "row")} written`,
-    rows_quarantined ? `${count(rows_quarantined, "row")} quarantined` : [],
+    rowFacts(result),
     reason ?? [],
   ]
     .flat()
     .join(" · ")
+}
+
+const quarantined = ({ step }: Node, rows: number): string => {
+  const target = quarantineOf(step)
+  return `${count(rows, "row")} quarantined${target ? ` in ${Diagram.nameOf(target)}` : ""}`
+}
+
+/** Each check that has not passed, and each quarantine that has got rows. */
+const dataQuality = (graph: Graph, results: ReadonlyArray<ComponentResult>): Content => {
+  const rows = results.flatMap(({ component_name, checks = [], rows_quarantined }, index) => {
+    const link = html`<a href="#c${index}">${unmasked(component_name)}</a>`
+    const total = rows_quarantined && quarantined(graph[index] as Node, rows_quarantined)
+    return [
+      ...checks
+        .filter(({ status }) => status !== "passed")
+        .map((check) => [link, unmasked(check.name), badge(check.status), findingText(check)]),
+      ...(total ? [[link, "All its checks", badge("quarantined"), total]] : []),
+    ]
+  })
+  return (
+    rows.length > 0 &&
+    html`<h2 id="checks">Checks that did not pass</h2><div class="findings">${table(["Component", "Check", "Outcome", "Finding"], rows)}</div>`
+  )
+}
 
 const details = (
   { index, step }: Node,
@@ -49,8 +75,14 @@ ${
   section(
     "Checks",
     table(
-      ["Check", "Outcome", "Failures", "Rows"],
-      result.checks.map(({ name, status, failures, rows }) => [unmasked(name), badge(status), failures, rows]),
+      ["Check", "Outcome", "Failures", "Rows", "Values"],
+      result.checks.map((check) => [
+        unmasked(check.name),
+        badge(check.status),
+        check.failures,
+        check.rows,
+        samplesText(check),
+      ]),
     ),
   )
 }
@@ -108,6 +140,7 @@ export const page = (graph: Graph, finished: Of<"PipelineFinished">, stories: Re
 <nav aria-label="Sections"><a href="#timeline">Timeline</a> · <a href="#components">Components</a></nav></header>
 <main>${error && html`<pre class="failed">${error.message}</pre>`}
 ${results.map(({ component_name, error }, index) => error && html`<pre class="failed"><a href="#c${index}">${unmasked(component_name)}</a>: ${error.message.split("\n")[0]}</pre>`)}
+${dataQuality(graph, results)}
 <h2>Graph</h2>${drawing(diagram, results)}
 <h2 id="timeline">Timeline</h2><div class="scroll" tabindex="0" role="group" aria-label="Timeline"><table class="timeline">
 <thead><tr><th scope="col">Component</th><th scope="col">Status</th><th scope="col" class="number">Time</th><th scope="col" class="number">Rows written</th><th scope="col">0 to ${duration(total)}</th></tr></thead><tbody>${timeline}</tbody></table></div>
