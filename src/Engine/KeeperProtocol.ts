@@ -42,9 +42,17 @@ export interface Launch {
   readonly sizes?: { readonly own: Properties; readonly usual: Properties }
 }
 
+/** The least that an engine must have in common with a client for its tables to be the ones that are meant. */
+export interface Reach {
+  /** A hash of the settings and the environment that decide which tables there are. */
+  readonly catalog: string
+  readonly connectors: ReadonlyArray<string>
+}
+
 /** What the keeper reads from its standard input. */
 export interface Orders extends Slot, Launch {
   readonly fingerprint: string
+  readonly reach?: Reach
   /** To mask in the engine's log. */
   readonly secrets: ReadonlyArray<string>
 }
@@ -86,6 +94,8 @@ export type Request =
       readonly token: string
       readonly fingerprint: string
       readonly sizes: Properties
+      /** Given by a client that takes any engine with this reach. */
+      readonly reach?: Reach | undefined
       readonly session: string
       readonly keepWarmSeconds: number
       readonly secrets: ReadonlyArray<string>
@@ -101,10 +111,16 @@ export type Reply =
   | { readonly is: "archived"; readonly built: boolean }
   | { readonly is: "status"; readonly status: Status }
 
+const covers = (own: Reach | undefined, wanted: Reach | undefined): boolean =>
+  wanted !== undefined &&
+  own?.catalog === wanted.catalog &&
+  wanted.connectors.every((name) => own.connectors.includes(name))
+
 /** A config that states a size shares an engine with one that gets the same from the site or by default. */
-export const suits = ({ fingerprint, sizes }: Orders, request: Extract<Request, { op: "lease" }>): boolean =>
-  fingerprint === request.fingerprint &&
-  Object.entries(sizes?.own ?? {}).every(([key, value]) => (request.sizes[key] ?? sizes?.usual[key]) === value)
+export const suits = ({ fingerprint, sizes, reach }: Orders, request: Extract<Request, { op: "lease" }>): boolean =>
+  covers(reach, request.reach) ||
+  (fingerprint === request.fingerprint &&
+    Object.entries(sizes?.own ?? {}).every(([key, value]) => (request.sizes[key] ?? sizes?.usual[key]) === value))
 
 export const send = (socket: Socket, message: Request | Reply): void => {
   if (socket.writable) socket.write(`${JSON.stringify(message)}\n`)

@@ -15,7 +15,7 @@ import type { SparkError } from "../Spark/SparkError.js"
 import { version } from "../version.js"
 import { engineError, tryFiles, withReminder } from "./Executables.js"
 import { call, engineFolder } from "./KeeperClient.js"
-import { type Facts, type Launch, LOCAL_USER, logFile, type Orders, type Slot } from "./KeeperProtocol.js"
+import { type Facts, type Launch, LOCAL_USER, logFile, type Orders, type Reach, type Slot } from "./KeeperProtocol.js"
 import type { Properties } from "./PropertiesFile.js"
 import { adviceOn, lastLine, linesThatMatter } from "./StartFailure.js"
 
@@ -25,6 +25,11 @@ export interface Wish {
   readonly startup: unknown
   /** Apart from that, the master and the sizes that the config states. */
   readonly sizes: Properties
+  /** Of the start-up settings, those that decide which tables there are. */
+  readonly catalog: Properties
+  readonly connectors: ReadonlyArray<string>
+  /** Whether any engine with that catalog and those connectors will do. */
+  readonly takesAny: boolean
   /** Installs what is missing. It may take minutes, so it runs before other starters are locked out. */
   readonly prepare: Effect.Effect<(slot: Slot) => Effect.Effect<Launch, SparkError>, SparkError>
   readonly keepWarmSeconds: number
@@ -52,6 +57,11 @@ const fingerprintOf = (startup: unknown): string => {
     .update(JSON.stringify([version, startup, env]))
     .digest("hex")
 }
+
+const reachOf = ({ catalog, connectors }: Wish): Reach => ({
+  catalog: fingerprintOf(Object.entries(catalog).sort()),
+  connectors,
+})
 
 const freePort = Effect.async<number, SparkError>((resume) => {
   const server = net
@@ -106,7 +116,7 @@ const start = (wish: Wish, folder: string, fingerprint: string): Effect.Effect<b
       Effect.gen(function* () {
         const command = yield* launch(slot)
         yield* Effect.logInfo(`Starting ${command.title}. Its log is in ${path.relative(".", logFile(folder))}`)
-        yield* startKeeper({ ...slot, ...command, fingerprint, secrets: registered() })
+        yield* startKeeper({ ...slot, ...command, fingerprint, reach: reachOf(wish), secrets: registered() })
       }),
     )
     return true
@@ -128,7 +138,8 @@ const request = (
     const session = randomUUID()
     const hangUp = Effect.repeat(line.hear, { until: (reply) => reply === undefined })
     const { sizes, keepWarmSeconds } = wish
-    line.say({ op: "lease", token, fingerprint, sizes, session, keepWarmSeconds, secrets: registered() })
+    const reach = wish.takesAny ? reachOf(wish) : undefined
+    line.say({ op: "lease", token, fingerprint, sizes, reach, session, keepWarmSeconds, secrets: registered() })
     let leased = true
     yield* Effect.addFinalizer(() => {
       if (!leased) return Effect.void

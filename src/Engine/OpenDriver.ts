@@ -112,7 +112,7 @@ const reachServer = (
 const reachLocal = (
   config: SparkConfig,
   startup: Properties,
-  { sandbox, keepWarmSeconds }: EngineOptions,
+  { sandbox, keepWarmSeconds, takesAnyEngine = false }: EngineOptions,
   reconnectSeconds: number | undefined,
 ): Effect.Effect<Reached, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
@@ -126,6 +126,9 @@ const reachLocal = (
           ? {}
           : { properties: Object.entries(others).sort(), connectors: config.connectors.toSorted() },
       sizes,
+      catalog: pick(others, (key) => /warehouse|catalog|metastore|javax\.jdo|fs\.default/i.test(key)),
+      connectors: config.connectors,
+      takesAny: takesAnyEngine,
       keepWarmSeconds: keepWarmSeconds ?? (yield* secondsFrom("SPARKWRIGHT_KEEP_WARM")) ?? 0,
       prepare:
         engine === "sail"

@@ -13,6 +13,8 @@ export interface EngineOptions {
   readonly sharedFiles?: boolean | undefined
   /** @internal An engine apart from the working directory's, whose tables end with it. */
   readonly sandbox?: boolean | undefined
+  /** @internal A warm engine with other start-up settings will do, if it has the same catalog and these connectors. */
+  readonly takesAnyEngine?: boolean | undefined
 }
 
 export type LiveLayer = (settings: SparkSettings, options: EngineOptions) => Layer.Layer<SparkSession, SparkError>
