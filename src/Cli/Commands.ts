@@ -10,6 +10,7 @@ import { graph } from "./Graph.js"
 import { init } from "./Init.js"
 import { printExactly } from "./Output.js"
 import { plan } from "./Plan.js"
+import { show, sql } from "./Rows.js"
 import { noFailFast, run, runAndReport } from "./Run.js"
 import { runs } from "./Runs.js"
 import { schema } from "./Schema.js"
@@ -39,7 +40,7 @@ export const sparkwright: Defined = group(
     summary: "Runs data pipelines on Apache Spark.",
     examples: ["sparkwright init visits", "sparkwright run pipeline.conf"],
   },
-  [init, run, validate, plan, test, graph, config, compare, runs, engine, schema, completions],
+  [init, run, validate, plan, show, sql, test, graph, config, compare, runs, engine, schema, completions],
 )
 
 export const ppfRun: Defined = define(

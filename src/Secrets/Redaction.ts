@@ -87,9 +87,14 @@ const patternOf = (flags: string): RegExp =>
     flags,
   )
 
-export const redact = (text: string): string => {
+/** Masks only the registered secrets. It is for rows of data, in which what merely looks like a credential must stay exact. */
+export const redactKnown = (text: string): string => {
   if (known.values.size > 0) known.pattern ??= patternOf("g")
-  return maskJdbc(known.pattern ? text.replace(known.pattern, MASK) : text)
+  return known.pattern ? text.replace(known.pattern, MASK) : text
+}
+
+export const redact = (text: string): string =>
+  maskJdbc(redactKnown(text))
     .replace(TRIPLE_QUOTED, (all, key, sign, value) => (hides(key, value) ? `${key}${sign}"${MASK}"` : all))
     .replace(URL_PASSWORD, `$1${MASK}`)
     .replace(SQL_OPTION, (all, lead, _, key, quote, value) => (hides(key, value) ? lead + quote + MASK + quote : all))
@@ -100,7 +105,6 @@ export const redact = (text: string): string => {
     .replace(ESCAPED_ASSIGNMENT, (all, key, sign, value) => (hides(key, value) ? `${key}${sign}\\"${MASK}\\"` : all))
     .replace(BARE_ASSIGNMENT, (all, key, value) => (hides(key, value) ? `${key}=${MASK}` : all))
     .replace(BEARER, `$1 ${MASK}`)
-}
 
 /** For the name of a table or a host, whose case may have been changed. */
 export const redactName = (name: string): string =>

@@ -81,9 +81,13 @@ const MISSING: Readonly<Record<Connector, RegExp>> = {
   postgresql: /org\.postgresql\.Driver$|No suitable driver/im,
 }
 
+/** The connector that an error's message shows the engine to lack. */
+export const missingIn = (message: string): Connector | undefined =>
+  CONNECTORS.find((name) => MISSING[name].test(message))
+
 /** What to do about an error that comes from a missing package. Spark gives these no class of their own. */
 export const adviceOnMissing = (message: string, version: string, ownEngine: boolean): string | undefined => {
-  const connector = CONNECTORS.find((name) => MISSING[name].test(message))
+  const connector = missingIn(message)
   if (!connector) return undefined
   const name = packageOf(connector, usualBuild(version)) ?? `${connector}'s package for Spark ${version}`
   const wanted =
