@@ -187,9 +187,7 @@ export const evaluate = (
   })
 
 const resultOf = (check: Check, failures: number, rows: number): CheckResult => {
-  const tolerated =
-    failures <= ("max_failures" in check ? check.max_failures : 0) ||
-    (check.type === "not_null" && failures / rows <= check.max_share)
+  const tolerated = failures <= check.max_failures || (check.type === "not_null" && failures / rows <= check.max_share)
   return {
     name: nameOf(check),
     type: check.type,

@@ -8,8 +8,11 @@ const Value = Schema.Union(Schema.String, Schema.Number, BigInteger, Schema.Bool
 const Code = Schema.Union(Schema.String, Schema.Number.annotations(keepingSpelling), BigInteger, Schema.Boolean)
 
 /** `samples` has no default here, since that would change the fingerprints in the journals of earlier releases. */
-const shown = { name: Schema.optional(Name), samples: Schema.optional(wholeFrom(0)) }
-const common = { ...shown, max_failures: withDefault(wholeFrom(0), 0) }
+const common = {
+  name: Schema.optional(Name),
+  samples: Schema.optional(wholeFrom(0)),
+  max_failures: withDefault(wholeFrom(0), 0),
+}
 /** These checks know which rows are at fault, so they can set them aside. */
 const ofRows = { ...common, on_failure: withDefault(Schema.Literal("fail", "warn", "quarantine"), "fail") }
 const ofAll = { ...common, on_failure: withDefault(Schema.Literal("fail", "warn"), "fail") }
@@ -53,8 +56,9 @@ export const Check = Schema.Union(
     type: Schema.Literal("freshness"),
     column: Name,
     max_age: Age,
-    ...shown,
-    on_failure: ofAll.on_failure,
+    ...ofAll,
+    // It fails once or not at all, so tolerating a failure would switch it off.
+    max_failures: withDefault(Schema.Literal(0), 0),
   }),
 )
 export type Check = typeof Check.Type
