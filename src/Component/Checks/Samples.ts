@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import type { Check } from "../../Config/CheckConfig.js"
 import type { CheckResult } from "../../Events/Results.js"
 import { type SparkType, type StructType, show } from "../../Schema/DataType.js"
-import { redactValue } from "../../Secrets/Redaction.js"
+import { redactKnown, redactValue } from "../../Secrets/Redaction.js"
 import type { DataFrame } from "../../Spark/DataFrame.js"
 import { firstRows, plainValue } from "../../Spark/FirstRows.js"
 import { showParts, viewName } from "../../Spark/Names.js"
@@ -46,8 +46,11 @@ const shown = (name: string, value: unknown, type: SparkType): Samples[number][s
   const exact = (item: unknown) =>
     typeof item !== "bigint" ? item : Number.isSafeInteger(Number(item)) ? Number(item) : String(item)
   const masked = exact(redactValue({ [name]: plainValue(value, type) })[name])
-  if (masked === null || typeof masked === "number" || typeof masked === "boolean") return masked
-  const letters = [...(typeof masked === "string" ? masked : JSON.stringify(masked, (_, item) => exact(item)))]
+  const text = typeof masked === "string" ? masked : JSON.stringify(masked, (_, item) => exact(item))
+  // A secret may be all digits.
+  const letters = [...redactKnown(text)]
+  const isScalar = masked === null || typeof masked === "number" || typeof masked === "boolean"
+  if (isScalar && letters.join("") === text) return masked
   return letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("")}…` : letters.join("")
 }
 
