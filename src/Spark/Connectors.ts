@@ -73,7 +73,7 @@ export const packageOf = (connector: Connector, { version, scala, hadoop }: Buil
 }
 
 const MISSING: Readonly<Record<Connector, RegExp>> = {
-  delta: /data source: delta|delta\.DefaultSource|Unsupported data source type.*delta/i,
+  delta: /data source: delta|delta\.DefaultSource|plugin class.*\.DeltaCatalog|Unsupported data source type.*delta/i,
   iceberg: /data source: iceberg|iceberg\.DefaultSource|plugin class.*org\.apache\.iceberg/i,
   kafka: /data source: kafka/i,
   avro: /data source: avro/i,
