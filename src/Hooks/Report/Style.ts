@@ -21,7 +21,7 @@ svg { display: block; margin: auto; font: 13px system-ui, sans-serif; } svg text
 svg rect { fill: color-mix(in srgb, var(--status) 12%, var(--page)); stroke: var(--status); stroke-width: 1.5; }
 svg a:hover rect, svg a:focus rect { stroke-width: 3; } svg .edge { fill: none; stroke: var(--soft); } svg .inferred { stroke-dasharray: 5 4; } marker path { fill: var(--soft); }
 table { border-collapse: collapse; } th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid var(--line); } th { color: var(--soft); font-weight: 600; }
-.findings { overflow-x: auto; } .findings table { width: 100%; } .findings td { vertical-align: top; overflow-wrap: anywhere; min-width: 8rem; }
+.findings { overflow-x: auto; } .findings table { width: 100%; } .findings td { vertical-align: top; overflow-wrap: break-word; max-width: 40rem; }
 .timeline { width: 100%; } .timeline thead th { position: sticky; top: 0; z-index: 1; background: var(--page); } .timeline td:first-child { overflow-wrap: anywhere; min-width: 9rem; }
 .track { width: 42%; min-width: 8rem; } .bar { height: .8rem; min-width: 3px; border-radius: 3px; background: var(--status); }
 details { margin: .4rem 0; border: 1px solid var(--line); border-left: 4px solid var(--status); border-radius: 6px; }
