@@ -53,9 +53,16 @@ const outcome = (result: ComponentResult): string =>
     ? [`done in ${duration(result.duration_ms)}`, ...rowFacts(result)].join(", ")
     : `${result.status}: ${result.reason}`
 
+/** The step that makes a table model's view is not counted, unless it fails. */
+const isViewOfTable = (name: string): boolean => name.endsWith("#view")
+
+export const isNoteworthy = ({ component_name, status }: ComponentResult): boolean =>
+  status === "failed" || !isViewOfTable(component_name)
+
 export const summary = ({ pipeline_name, status, total_duration_ms, component_results }: PipelineResult): string => {
   const counts = new Map<string, number>()
-  for (const result of component_results) counts.set(result.status, (counts.get(result.status) ?? 0) + 1)
+  for (const result of component_results.filter(isNoteworthy))
+    counts.set(result.status, (counts.get(result.status) ?? 0) + 1)
   const tally = Array.from(counts, ([name, number]) => `${number} ${name === "success" ? "succeeded" : name}`).join(
     ", ",
   )
@@ -70,7 +77,7 @@ const sentence = (
     case "PipelineStarted":
       return [
         LogLevel.Info,
-        `${event.resumed ? "Resuming" : "Running"} ${event.pipeline_name} (${count(event.components.length, "component")}, run ${event.run_id})`,
+        `${event.resumed ? "Resuming" : "Running"} ${event.pipeline_name} (${count(event.components.filter((name) => !isViewOfTable(name)).length, "component")}, run ${event.run_id})`,
       ]
     case "ComponentStarted":
       return [verbose ? LogLevel.Info : LogLevel.Debug, "started"]

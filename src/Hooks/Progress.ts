@@ -2,7 +2,7 @@
 import { Effect, Layer, Schedule } from "effect"
 import * as Events from "../Events/Events.js"
 import type { ComponentResult } from "../Events/Results.js"
-import { count, duration } from "./Log.js"
+import { count, duration, isNoteworthy } from "./Log.js"
 import { columns, paint, showLive } from "./Terminal.js"
 
 interface Running {
@@ -80,7 +80,7 @@ export const layer: Layer.Layer<never> = Layer.unwrapScoped(
       Effect.sync(() => {
         if (event._tag === "PipelineFinished") {
           showLive([])
-          process.stderr.write(table(event.result.component_results))
+          process.stderr.write(table(event.result.component_results.filter(isNoteworthy)))
         }
         if (!("component_name" in event)) return
         const line = running.get(event.component_name)
