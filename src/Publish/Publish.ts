@@ -72,6 +72,13 @@ const publishInPieces = (publisher: Publisher, request: WriteRequest): Effect.Ef
     return yield* inPieces(publisher.driver, request, column, (piece) => publish(publisher, piece))
   })
 
+const loadNotes = ({ incremental }: WriteRequest): Array<string> =>
+  incremental
+    ? [
+        `takes only the rows from the target's greatest ${incremental.column} on${incremental.lookback ? `, less ${incremental.lookback}` : ""}`,
+      ]
+    : []
+
 /** `assumed` is what an earlier write of the same plan would have made of the target. */
 const preview =
   (publisher: Publisher, assumed?: Target): PreviewWrite =>
@@ -88,7 +95,7 @@ const preview =
       return {
         strategy: plan?.strategy ?? "skip",
         mode: plan?.mode === "overwrite_partitions" ? plan.mode : write.mode,
-        notes: plan ? [...plan.fit.notes, ...plan.warnings] : [],
+        notes: plan ? [...loadNotes(write), ...plan.fit.notes, ...plan.warnings] : [],
         schema: schemaOf(after, write),
         next: preview(publisher, after),
       }

@@ -61,7 +61,7 @@ it("a range and the changed rows are put into words", () => {
     "day after 3",
     "day from 3",
     "day before 5",
-    "every day",
+    "day from the start",
   ])
   expect(rowFacts({ rows_inserted: 1, rows_updated: 0, rows_deleted: 1200, rows_quarantined: 0 })).toEqual([
     "1 row inserted",

@@ -40,7 +40,7 @@ export interface Needs {
 }
 
 /** The writers that must run since what `node` reads of theirs is not stored, and the targets that are. */
-const writersFor = (spark: Session, graph: Graph, node: Node) =>
+const writersFor = (spark: Session, graph: Graph, node: Node, previewed: Node | undefined) =>
   Effect.gen(function* () {
     const earlier = graph.slice(0, node.index)
     const [writers, stored]: [Array<Node>, Array<WriteTarget>] = [[], []]
@@ -51,7 +51,8 @@ const writersFor = (spark: Session, graph: Graph, node: Node) =>
       for (const { writer, target } of declared) {
         // After USE, only the session can tell which table a bare name means, so the write itself looks.
         const isClear = asView(target) === undefined || !earlier.some(({ step }) => step.traits.changesSession)
-        if (isClear && (yield* isStored(spark, target, writer.step.traits.format))) stored.push(target)
+        if (writer === previewed) writers.push(writer)
+        else if (isClear && (yield* isStored(spark, target, writer.step.traits.format))) stored.push(target)
         else if ("path" in read && keyOf(read).length !== keyOf(target).length)
           return yield* invalid(
             `"${node.step.name}" reads ${read.path}, which depends on ${describe(target)}. That is not there yet, and rows can stand in only for a path that is read as it is written.`,
@@ -76,6 +77,16 @@ const writersFor = (spark: Session, graph: Graph, node: Node) =>
     return { writers, stored }
   })
 
+/** A table model is shown as a run would leave it, so that an edit of its query can be seen before it is built. */
+export const previewedBy = (graph: Graph, [maker]: ReadonlyArray<Node>): Node | undefined =>
+  graph.find(
+    ({ step }) =>
+      step.traits.rowsName !== undefined &&
+      `${step.name}#view` === maker?.step.name &&
+      /^(overwrite|append|merge|history)$/.test((step.config as { readonly mode: string }).mode) &&
+      step.traits.format !== "jdbc",
+  )
+
 export const needsOf = (
   spark: Session,
   graph: Graph,
@@ -88,7 +99,7 @@ export const needsOf = (
     for (const index of nodes) {
       const node = graph[index] as Node
       if (!node.step.component) continue
-      const found = yield* writersFor(spark, graph, node)
+      const found = yield* writersFor(spark, graph, node, previewedBy(graph, makers))
       stored.push(...found.stored)
       // Such a parent may set up the session, or fetch the file that is read.
       const preparers = parentsOf(node, ["depends_on"])

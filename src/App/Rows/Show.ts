@@ -20,7 +20,7 @@ import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import { type FileOptions, graphOf, onSpark, withFile } from "../App.js"
 import { type Limit, limitOf } from "./Limit.js"
-import { isSilent, mayRun, needsOf } from "./Needs.js"
+import { isSilent, mayRun, needsOf, previewedBy } from "./Needs.js"
 import * as ShowDriver from "./ShowDriver.js"
 
 export interface ShowOptions extends FileOptions, Limit {}
@@ -124,7 +124,7 @@ const showView = (pipeline: Pipeline.Any, printed: Graph, view: string, limit: n
     const quarantines = shownOf(needed.flatMap(({ step }) => quarantineOf(step) ?? []))
     const reads = shownOf(needed.flatMap((node) => storedOf([...node.reads, ...node.indirectReads])))
     const isRead = (target: WriteTarget) => reads.has(describe(target)) || !quarantines.has(describe(target))
-    const { driver, views, noteStored } = yield* ShowDriver.make(spark, isRead)
+    const { driver, views, noteStored } = yield* ShowDriver.make(spark, isRead, previewedBy(graph, makers)?.step.name)
     yield* Effect.forEach(stored, noteStored)
 
     const session = Session.make(driver)

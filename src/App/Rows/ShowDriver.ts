@@ -1,5 +1,7 @@
 /** A driver that reads real data and changes none. Where a target is not there yet, the rows for it stand in. */
 import { Effect, Scope, Stream } from "effect"
+import { ComponentContext } from "../../Component/ComponentContext.js"
+import { rehearse } from "../../Publish/Revise/Rehearsal.js"
 import { StandIns } from "../../Runner/Plan/StandIns.js"
 import { quote } from "../../Schema/DataType.js"
 import type { Relation as Plan } from "../../Spark/Connect/spark_connect_pb.js"
@@ -8,6 +10,7 @@ import { type Driver, prepareOf, type SqlParams, type WriteRequest, type WriteTa
 import { describe } from "../../Spark/ExactlyOnce.js"
 import { partsOf, showParts } from "../../Spark/Names.js"
 import * as Relation from "../../Spark/Relation.js"
+import { revises } from "../../Spark/Revision.js"
 import type { Session } from "../../Spark/Session.js"
 import { amend, refused } from "../../Spark/SparkError.js"
 import { tokenize } from "../../Spark/Sql/Tokens.js"
@@ -23,12 +26,11 @@ export interface ShowDriver {
   readonly noteStored: (target: WriteTarget) => Effect.Effect<void>
 }
 
-const AS_GIVEN = /^(overwrite|append|error|ignore|overwrite_partitions)$/
-
-/** `isRead` tells whether it is worth saying what became of a target. The rows that are kept last for the scope. */
+/** `isRead` tells whether it is worth saying what became of a target, and `previewed` names a writer that is stood in for even if its target is there. The rows that are kept last for the scope. */
 export const make = (
   spark: Session,
   isRead: (target: WriteTarget) => boolean,
+  previewed: string | undefined,
 ): Effect.Effect<ShowDriver, never, Scope.Scope> =>
   Effect.map(Effect.scope, (scope) => {
     const real = spark.driver
@@ -68,17 +70,27 @@ export const make = (
       return rowsSoFar(target) ? Effect.succeed(false) : isStored(spark, named, format)
     }
 
-    const write = ({ target, relation, mode, format, partitionBy }: WriteRequest) =>
+    const storedAt = ({ target, format = "parquet", options }: WriteRequest) =>
+      "table" in target ? spark.table(target.table) : spark.read.format(format).options(options).load(target.path)
+
+    const write = (request: WriteRequest) =>
       Effect.gen(function* () {
-        if (yield* isThere(target, format)) return yield* noteStored(target)
-        const [before, given] = [rowsSoFar(target), new DataFrame(real, resolved(relation))]
+        const { target, mode, format, partitionBy } = request
+        const [isFound, isPreviewed] = [
+          yield* isThere(target, format),
+          (yield* ComponentContext).component === previewed,
+        ]
+        if (isFound && !isPreviewed) return yield* noteStored(target)
+        if (isPreviewed) yield* note(target, `This is ${describe(target)} as a run would leave it.`)
+        const [before, relation] = [isFound ? storedAt(request) : rowsSoFar(target), resolved(request.relation)]
         if (before && mode === "ignore") return
-        if (before && mode !== "overwrite" && mode !== "append")
+        if (before && (mode === "error" || mode === "overwrite_partitions"))
           return yield* refused(
             `There is no ${describe(target)} yet, and show cannot tell what a second write in the mode ${mode} would leave there. Run the pipeline once.`,
           )
-        if (!AS_GIVEN.test(mode) && isRead(target))
-          yield* Effect.logWarning(`The mode ${mode} may leave other rows in ${describe(target)} than it is given.`)
+        const given = revises(request)
+          ? yield* Effect.scoped(rehearse(real, { ...request, relation }, before))
+          : new DataFrame(real, relation)
         // Files give their partition columns last.
         const last = /^(delta|iceberg)$/.test(format ?? "") ? [] : partitionBy.map((name) => name.toLowerCase())
         const position = (name: string) => last.indexOf(name.toLowerCase())
@@ -86,7 +98,9 @@ export const make = (
         const rows = last.length > 0 ? given.select(...columns.map(quote)) : given
         yield* standIn(
           target,
-          before && mode === "append" ? before.unionByName(rows, { allowMissingColumns: true }) : rows,
+          before && mode === "append" && !revises(request)
+            ? before.unionByName(rows, { allowMissingColumns: true })
+            : rows,
         )
       })
 
@@ -161,6 +175,7 @@ export const make = (
       getConfig: real.getConfig,
       setConfig: real.setConfig,
       rehearsal: "show",
+      findsMarks: true,
       sql,
       createView,
       write: (request) => Effect.as(write(request), {}),

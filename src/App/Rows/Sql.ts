@@ -3,6 +3,7 @@ import { Effect } from "effect"
 import { type InvalidConfigError, invalid } from "../../Config/Problem.js"
 import type { SparkSettings } from "../../Config/SparkConfig.js"
 import { type Connector, missingIn } from "../../Spark/Connectors.js"
+import type { SqlParams } from "../../Spark/Driver.js"
 import { firstRows, type Rows } from "../../Spark/FirstRows.js"
 import { showParts } from "../../Spark/Names.js"
 import type { Session } from "../../Spark/Session.js"
@@ -21,8 +22,8 @@ export interface SqlOptions extends FileOptions, Limit {
 }
 
 /** A writer puts an Iceberg table that names no catalog into ours, so the same name finds it here. */
-const ask = (spark: Session, text: string, limit: number): Effect.Effect<Rows, SparkError> => {
-  const rowsOf = (sql: string) => Effect.flatMap(spark.sql(sql), (frame) => firstRows(frame, limit))
+const ask = (spark: Session, text: string, limit: number, params: SqlParams): Effect.Effect<Rows, SparkError> => {
+  const rowsOf = (sql: string) => Effect.flatMap(spark.sql(sql, params), (frame) => firstRows(frame, limit))
   return Effect.catchIf(
     rowsOf(text),
     ({ reason }) => reason === "NotFound" && spark.driver.info.localCatalog && spark.driver.info.engine === "spark",
@@ -43,11 +44,11 @@ const ask = (spark: Session, text: string, limit: number): Effect.Effect<Rows, S
   )
 }
 
-const askOn = (settings: SparkSettings, text: string, limit: number, options: FileOptions) => {
+const askOn = (settings: SparkSettings, text: string, limit: number, options: FileOptions, params: SqlParams = {}) => {
   const isOurs = settings.connect_string === undefined && settings.engine !== "sail"
   const withConnectors = (more: ReadonlyArray<Connector>) =>
     onSpark(
-      Effect.flatMap(SparkSession, (spark) => ask(spark, text, limit)),
+      Effect.flatMap(SparkSession, (spark) => ask(spark, text, limit, params)),
       more.length > 0 ? { ...settings, connectors: [...new Set([...(settings.connectors ?? []), ...more])] } : settings,
       options,
     )
@@ -67,9 +68,18 @@ export const sql = (text: string, options: SqlOptions = {}): Effect.Effect<Rows,
     if (tokenize(text).length === 0) return yield* invalid("The query is empty.")
     if (config !== undefined) {
       const all = engine ? [...overrides, `spark.engine=${engine}`] : overrides
-      return yield* withFile(config, { ...options, overrides: all }, ({ spark }) => askOn(spark, text, limit, options))
+      return yield* withFile(config, { ...options, overrides: all }, ({ spark, config: { params = {} } }) => {
+        const named = SqlText.markers(text).map(({ name }) => name)
+        return askOn(
+          spark,
+          text,
+          limit,
+          options,
+          Object.fromEntries(Object.entries(params).filter(([name]) => named.includes(name))),
+        )
+      })
     }
-    if (overrides.length > 0) return yield* invalid("--set overrides a key of a config, so it needs --config.")
+    if (overrides.length > 0) return yield* invalid("--set or --param changes a config, so it needs --config.")
     const settings = { app_name: "Sparkwright", ...(engine && { engine }) }
     return yield* askOn(settings, text, limit, { ...options, takesAnyEngine: true })
   })

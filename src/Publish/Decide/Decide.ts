@@ -31,8 +31,13 @@ export const decide = (target: Target, given: Write): Decision => {
     if (revises(given)) checkRevision(target, given, plan)
     return plan
   } catch (error) {
-    if (error instanceof Refusal) return error
-    throw error
+    if (!(error instanceof Refusal)) throw error
+    const isOutgrown =
+      given.incremental &&
+      given.mode !== "history" &&
+      !given.backfill?.fullRefresh &&
+      /has the columns|is partitioned by|but the rows have/.test(error.message)
+    return isOutgrown ? new Refusal(`${error.message} Or rebuild it with --full-refresh.`, error) : error
   }
 }
 

@@ -1,6 +1,6 @@
 /** Binds a pipeline's `params` in all the SQL of a component: its statements, its conditions and its checks. */
 import { Either } from "effect"
-import { nameOf } from "../../Component/Checks.js"
+import { nameOf } from "../../Component/Checks/Mistakes.js"
 import { messageOf } from "../../Component/Errors.js"
 import { isScalar, type Value } from "../../Config/Hocon/Value.js"
 import { didYouMean } from "../../Config/NearMatch.js"
