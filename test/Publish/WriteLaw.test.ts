@@ -7,5 +7,5 @@ import { FILE_TABLES } from "../support/write-law/situation.js"
 const limits = { kind: ["path", ...FILE_TABLES], format: ["parquet", "orc", "csv", "json", "textfile"] }
 
 it("a write to files ends as on plain Spark, or is refused for a listed reason", { timeout: 900_000 }, () =>
-  holdsWriteLaw(generate({ count: 24, themeEvery: 2, limits }), {}, { written: 1 / 3 }),
+  holdsWriteLaw(generate({ count: 24, revising: 4, themeEvery: 2, limits }), {}, { written: 1 / 3 }),
 )

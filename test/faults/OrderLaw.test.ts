@@ -4,7 +4,7 @@ import { uncovered } from "../support/run-laws/features.js"
 import { generate, holdsOrderLaw } from "../support/run-laws/order.js"
 import { DELTA_ENGINE } from "../support/run-laws/product.js"
 
-const situations = generate({ count: 300, python: 60, deltaEvery: 25, plainEvery: 5 })
+const situations = generate({ count: 300, python: 60, revising: 60, deltaEvery: 25, plainEvery: 5 })
 
 it("the pipelines have every feature", () => expect(uncovered(situations)).toEqual([]))
 

@@ -6,7 +6,7 @@ import { uncovered } from "../support/run-laws/features.js"
 import { DELTA_ENGINE } from "../support/run-laws/product.js"
 import { generate, holdsResumeLaw } from "../support/run-laws/resume.js"
 
-const situations = generate({ pipelines: 115, python: 40, faultsEach: 3, deltaEvery: 20 })
+const situations = generate({ pipelines: 115, python: 40, revising: 30, faultsEach: 3, deltaEvery: 20 })
 
 it("the situations have every feature, fault and change", () => {
   expect(uncovered(situations)).toEqual([])

@@ -5,7 +5,7 @@ import { generate, uncovered } from "../support/write-law/generate.js"
 import { REASONS } from "../support/write-law/refusals.js"
 import { holdsWriteLaw } from "../support/write-law/run.js"
 
-const situations = generate({ count: 540, themeEvery: 4 })
+const situations = generate({ count: 540, revising: 150, themeEvery: 4 })
 const engine = {
   settings: {
     connectors: ["delta", "iceberg", "avro", "postgresql"],

@@ -8,5 +8,5 @@ const limits = { kind: ["delta", "iceberg", "postgres"] }
 const engine = { settings: ALL, postgres: { options: JDBC, psql } }
 
 it("a write by a connector ends as on plain Spark, or is refused for a listed reason", { timeout: 900_000 }, () =>
-  holdsWriteLaw(generate({ count: 18, themeEvery: 2, limits }), engine, { written: 1 / 3 }),
+  holdsWriteLaw(generate({ count: 18, revising: 4, themeEvery: 2, limits }), engine, { written: 1 / 3 }),
 )

@@ -3,6 +3,7 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { component } from "../files.js"
 import { hasPython, isPath, storeOf } from "./pipeline.js"
+import { revisingConfig } from "./revising.js"
 
 export const COLUMNS = "id INT, n INT"
 const OWN = path.join(import.meta.dirname, "components.ts")
@@ -79,11 +80,12 @@ const KINDS = {
       `CREATE TEMPORARY VIEW ${view} (${COLUMNS}) USING ${format(source)} OPTIONS (path '${folder(source)}', header 'true')`,
     ),
   "own view": (step, names) => [`${OWN}#MakeView`, { source: ownSource(step, names), output_view: step.view }],
-  write: ({ source, target, mode, general }, names, plain) => {
+  write: (step, names, plain) => {
+    const { source, target, mode, general } = step
     const [common, { table, path, format }] = [{ input_view: source.view, mode }, names.place(target)]
     if (table && (plain || !general)) return ["WriteTable", { ...common, output_table: table }]
     if (format === "csv" && (plain || !general)) return ["WriteCsv", { ...common, path }]
-    return ["Write", { ...common, table, path, format, ...(mode === "merge" && { merge_keys: ["id"] }) }]
+    return ["Write", { ...common, table, path, format, ...revisingConfig(step) }]
   },
   own: (step, names) => [
     `${OWN}#${step.declared ? "Declared" : "Undeclared"}`,

@@ -24,7 +24,9 @@ const FEATURES = Object.fromEntries([
   ...each("a read by", [...ALIASES, ...INDIRECT], (via, step) => sourcesOf(step).some((ref) => ref.via === via)),
   ...each("a write by", ALIASES, (via, step) => targetsOf(step).some((ref) => ref.via === via)),
   ...each("SQL in the form", FORMS, (form, step) => queriesOf(step).some((query) => query.form === form)),
-  ...each("a write in the mode", ["append", "overwrite", "merge"], (mode, step) => step.mode === mode),
+  ...each("a write in the mode", ["append", "overwrite", "merge", "history"], (mode, step) => step.mode === mode),
+  ...each("an incremental", ["append", "overwrite", "merge"], (mode, step) => step.incremental && step.mode === mode),
+  ...each("a merge with", ["sequence_by", "delete_when", "delete_missing"], (key, step) => step.merging?.includes(key)),
   ...each("an INSERT in the mode", ["append", "overwrite"], (mode, step) => step.inserts?.[0].mode === mode),
   ...each("pages that start with", ["append", "overwrite"], (mode, step) => step.paged && step.modes[0] === mode),
   ...each(

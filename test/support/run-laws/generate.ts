@@ -19,6 +19,7 @@ import {
 } from "./pipeline.js"
 import { inPython } from "./python.js"
 import { randomFor } from "./random.js"
+import { asRevising, dependsOnFirstRow, VERSIONS } from "./revising.js"
 
 export const FORMS = ["plain", "after values", "subquery", "cte", "identifier", "quoted"]
 export const CATALOG_VIEWS = ["catalog view", "catalog view 2", "catalog view 3"]
@@ -136,7 +137,7 @@ const weightsOfKinds = ({ steps }, { views, unused }, { left, plain, python }) =
 
 const withChecks = (random, parts, pipeline, step) => {
   if (!["read", "sql", "write"].includes(step.kind)) return step
-  const kind = random.key({ none: 7, query: 1.5, quarantine: 1.3 })
+  const kind = random.key({ none: 7, query: 1.5, quarantine: !dependsOnFirstRow(step) && 1.3 })
   if (kind === "quarantine") return { ...step, quarantine: `q${step.id}` }
   const source = kind === "query" && parts.inSql()
   return source ? { ...step, check: { source, count: countAfter(pipeline, source) } } : step
@@ -145,7 +146,8 @@ const withChecks = (random, parts, pipeline, step) => {
 const drawStep = (random, pipeline, options) => {
   const [parts, id] = [partsFor(random, pipeline), pipeline.steps.length]
   const kind = random.key(weightsOfKinds(pipeline, parts, options))
-  const drawn = KINDS[kind](random, parts, pipeline)
+  const usual = KINDS[kind](random, parts, pipeline)
+  const drawn = options.revising && kind === "write" && random.chance(0.8) ? asRevising(random, usual) : usual
   const step = { id, name: `c${id}`, kind, ...drawn, ...(drawn.view && { view: `v${id}` }) }
   const rewritten = options.python && inPython(random, pipeline, step, options)
   return rewritten || (options.plain ? step : withChecks(random, parts, pipeline, step))
@@ -198,15 +200,28 @@ const collides = ({ steps }) =>
     ),
   )
 
-/** With `delta` it has a merge that reads its own target. With `plain` the original can run it. With `python` some steps are in Python. */
-export const generatePipeline = (label, { delta = false, plain = false, python = false, longest = 8 } = {}) => {
+const revisesTarget = ({ steps }) => steps.some(({ merging, mode }) => merging || mode === "history")
+
+/**
+ * With `delta` it has a merge that reads its own target. With `plain` the original can run it. With `python` some steps
+ * are in Python. With `revising` most writers are merges, histories or incremental loads.
+ */
+export const generatePipeline = (
+  label,
+  { delta = false, plain = false, python = false, revising = false, longest = 8 } = {},
+) => {
   const random = randomFor(`pipeline ${label}`)
   for (;;) {
     const length = Math.min(longest, Number(random.key({ 3: 3, 4: 4, 5: 3, 6: 2, 7: 1, 8: 0.7 })))
-    let pipeline = { stores: drawStores(random, { delta, plain }), steps: [], zone: "UTC" }
+    let pipeline = {
+      stores: [...drawStores(random, { delta, plain }), ...(revising ? [VERSIONS] : [])],
+      steps: [],
+      zone: "UTC",
+    }
     for (let tries = 0; tries < 100 && pipeline.steps.length < length; tries++)
-      pipeline = extended(random, pipeline, { left: length - pipeline.steps.length, plain, python })
-    const isAsAsked = (!delta || updatesItself(pipeline)) && python === hasPython(pipeline)
+      pipeline = extended(random, pipeline, { left: length - pipeline.steps.length, plain, python, revising })
+    const isAsAsked =
+      (!delta || updatesItself(pipeline)) && python === hasPython(pipeline) && revising === revisesTarget(pipeline)
     if (pipeline.steps.length === length && collides(pipeline) && isAsAsked) return pipeline
   }
 }

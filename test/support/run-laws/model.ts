@@ -1,5 +1,6 @@
 /** What a pipeline leaves when its steps run one at a time, worked out in memory. */
 import { ARRIVAL, isPath, rowsAtStart, storeOf } from "./pipeline.js"
+import { newRows, rowsAfter } from "./revising.js"
 
 export const HOURS = { UTC: 0, "Asia/Tokyo": 9 }
 
@@ -34,12 +35,6 @@ const start = (pipeline) => {
   return { rows, history, views, put, read, evaluate }
 }
 
-const merged = (old, given) => {
-  const byId = new Map(given)
-  need(byId.size === given.length)
-  return [...old.map(([id, n]) => [id, byId.get(id) ?? n]), ...given.filter(([id]) => !old.some((r) => r[0] === id))]
-}
-
 const checked = (state, { check, quarantine }, rows) => {
   if (check) need(state.read(check.source).length === check.count)
   if (!quarantine) return rows
@@ -68,8 +63,10 @@ const STEPS = {
   "temporary view using": makeView,
   "own view": makeView,
   write: (state, step) => {
-    const [{ store }, rows] = [step.target, checked(state, step, state.read(step.source))]
-    state.put(store, step.mode, step.mode === "merge" ? merged(state.rows[store], rows) : rows)
+    const old = state.rows[step.target.store]
+    const rows = rowsAfter(step, old, checked(state, step, newRows(step, old, state.read(step.source))))
+    need(rows)
+    state.put(step.target.store, "overwrite", rows)
   },
   own: (state, { source, target, modes, paged, python }, { skew = 0 }) => {
     const rows = state.read(source)

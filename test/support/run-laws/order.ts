@@ -11,15 +11,22 @@ import { differences, evidenceOf, expectNoFaults, judgeAll, printCounts, selecte
 import { makeWorld, observe, withSite } from "./world.js"
 
 /**
- * After `count` pipelines come `python` more, with steps in Python. One in `deltaEvery` merges into Delta, and the
- * original can run one in `plainEvery`.
+ * After `count` pipelines come `python` more, with steps in Python, and then `revising` more, with merges, histories
+ * and incremental loads. One in `deltaEvery` merges into Delta, and the original can run one in `plainEvery`.
  */
-export const generate = ({ count, python = 0, deltaEvery, plainEvery, longest }) =>
-  Array.from({ length: count + python }, (_, number) => {
+export const generate = ({ count, python = 0, revising = 0, deltaEvery, plainEvery, longest }) =>
+  Array.from({ length: count + python + revising }, (_, number) => {
     const delta = number % deltaEvery === 6
-    const plain = !delta && number % plainEvery === 3
+    const revises = number >= count + python
+    const plain = !delta && !revises && number % plainEvery === 3
     const pipeline = {
-      ...generatePipeline(`order ${number}`, { delta, plain, python: number >= count, longest }),
+      ...generatePipeline(`order ${number}`, {
+        delta,
+        plain,
+        python: number >= count && !revises,
+        revising: revises,
+        longest,
+      }),
       plain,
     }
     const random = randomFor(`order ${number}`)

@@ -8,7 +8,7 @@
 export const ARRIVAL = [900, 9]
 export const SLOTS = [0, 1, 2]
 
-export const rowsAtStart = ({ slot, absent }) => (absent ? [] : [1, 2, 3].map((n) => [10 * (slot + 1) + n, n]))
+export const rowsAtStart = ({ slot = 0, absent }) => (absent ? [] : [1, 2, 3].map((n) => [10 * (slot + 1) + n, n]))
 
 export const storeOf = (pipeline, name) => pipeline.stores.find((store) => store.name === name)
 
@@ -56,6 +56,7 @@ export const writersBehindViews = (steps, step) =>
 /** Whether all that it writes, it replaces whole. */
 export const onlyOverwrites = (step) =>
   !step.quarantine &&
+  !step.incremental &&
   !isCommand(step) &&
   modesInSql(step).length === 0 &&
   (step.modes ?? [step.mode]).every((mode) => mode === "overwrite")

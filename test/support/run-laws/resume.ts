@@ -14,11 +14,17 @@ import { addArrival, makeWorld, observe, withSite } from "./world.js"
 
 /**
  * Each pipeline meets `faultsEach` faults, which share its undisturbed run. After `pipelines` come `python` more, with
- * steps in Python. One in `deltaEvery` merges into Delta.
+ * steps in Python, and then `revising` more, with merges, histories and incremental loads. One in
+ * `deltaEvery` merges into Delta.
  */
-export const generate = ({ pipelines, python = 0, faultsEach, deltaEvery, longest }) =>
-  Array.from({ length: pipelines + python }, (_, index) =>
-    generatePipeline(`resume ${index}`, { delta: index % deltaEvery === 6, python: index >= pipelines, longest }),
+export const generate = ({ pipelines, python = 0, revising = 0, faultsEach, deltaEvery, longest }) =>
+  Array.from({ length: pipelines + python + revising }, (_, index) =>
+    generatePipeline(`resume ${index}`, {
+      delta: index % deltaEvery === 6,
+      python: index >= pipelines && index < pipelines + python,
+      revising: index >= pipelines + python,
+      longest,
+    }),
   )
     .flatMap((pipeline) => Array(faultsEach).fill(pipeline))
     .map((pipeline, number) => {

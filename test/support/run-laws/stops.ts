@@ -50,7 +50,7 @@ const factsOf = ({ pipeline: { steps }, fault, change, before, after }) => {
 
 const destroys = (step) =>
   step.kind === "truncate" ||
-  [step.mode, step.modes?.[0], step.inserts?.[0].mode].some((mode) => mode === "overwrite" || mode === "merge")
+  [step.mode, step.modes?.[0], step.inserts?.[0].mode].some((mode) => ["overwrite", "merge", "history"].includes(mode))
 
 export const REASONS = {
   changed: {

@@ -46,7 +46,9 @@ const addFile = (world, store, slot, rows) => {
   const file = path.join(folderOf(world, store), `given-${slot}.${store.format}`)
   fs.mkdirSync(path.dirname(file), { recursive: true })
   if (store.format === "csv") return fs.writeFileSync(file, `id,n\n${rows.join("\n")}\n`)
-  if (store.format === "json") return fs.writeFileSync(file, rows.map(([id, n]) => `{"id":${id},"n":${n}}\n`).join(""))
+  const version = store.versioned ? { valid_from: "2025-01-01T00:00:00.000000Z" } : {}
+  if (store.format === "json")
+    return fs.writeFileSync(file, rows.map(([id, n]) => `${JSON.stringify({ id, n, ...version })}\n`).join(""))
   const template = `${world.templates}/parquet/slot=${slot}`
   const name = fs.readdirSync(template).find((name) => name.startsWith("part-"))
   fs.copyFileSync(path.join(template, name), file)
@@ -107,7 +109,7 @@ export const emptyWorld = (site) => {
 export const fillStores = (world, { stores }) => {
   for (const store of stores.filter(({ absent }) => !absent))
     if (store.format === "delta") fs.cpSync(`${world.templates}/delta`, folderOf(world, store), { recursive: true })
-    else addFile(world, store, store.slot, rowsAtStart(store))
+    else addFile(world, store, store.slot ?? 0, rowsAtStart(store))
 }
 
 export const makeWorld = async (site, pipeline) => {

@@ -1,7 +1,8 @@
 /** Holds what a write has left against the plain twin, the given rows, and what was there before. */
 import { inspect, isDeepStrictEqual } from "node:util"
 import { fittedColumns, textLosesValue } from "./fitting.js"
-import { effectOf, exists, isCompared, isFileTable } from "./situation.js"
+import { withoutClock } from "./revising.js"
+import { effectOf, exists, isCompared, isFileTable, revises } from "./situation.js"
 import { keepsColumns } from "./targets/file-table.js"
 import { VALUES } from "./values.js"
 
@@ -28,6 +29,8 @@ const withGivenValues = (s, rows, given) => {
   const converted = fittedColumns(s).find(({ name }) => name === "price").type !== VALUES[s.values].given
   if (effectOf(s) === "nothing" || converted || (s.policy === "cast" && textLosesValue(s))) return rows
   return rows.map((row) => {
+    // Which values the key 2 ends with depends on the write.
+    if (revises(s) && Number(row.id) === 2) return row
     const source = given.find(({ id }) => Number(id) === Number(row.id))
     return source && !isSameValue(row.price, source.price) ? { ...row, price: source.price } : row
   })
@@ -48,6 +51,8 @@ const comparable = (s, { rows, columns, definition, neighbours }) => {
     (isFileTable(s) && !keepsColumns(s) && OF_THE_OLD_COLUMNS.test(key)) ||
     // For a table of its own formats, Spark tells Hive what suits the columns, and nothing for a type that Hive lacks.
     (s.kind !== "hive" && !keepsColumns(s) && /^(Serde Library|InputFormat|OutputFormat)$/.test(key)) ||
+    // Old rows that are written again take the options of the write.
+    (revises(s) && key === "file endings") ||
     // saveAsTable stores an overwrite's options in the table, and INSERT OVERWRITE has none.
     (s.option === "dynamic" && key === "Storage Properties: partitionoverwritemode")
   const { postgres, target, given } = VALUES[s.values]
@@ -55,7 +60,7 @@ const comparable = (s, { rows, columns, definition, neighbours }) => {
   const typeIsOpen = s.kind === "postgres" && (postgres || (s.policy === "evolve" && target !== given))
   const typed = columns.map(({ name, type }) => (name === "price" && typeIsOpen ? name : `${name} ${type}`))
   return {
-    rows,
+    rows: withoutClock(s, rows),
     // Which file's order of columns a reader takes is chance.
     columns: s.kind === "path" && isCompared(s) ? typed.sort() : typed,
     definition: entriesWhere(definition, (key) => !isOpen(key)),

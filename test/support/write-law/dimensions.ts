@@ -18,6 +18,14 @@ const hasNamedPartitions = (s) => exists(s) && isFileTable(s) && ["words", "odd 
 const inPostgres = present(kind("postgres"))
 const inDelta = (s) => s.kind === "delta" && s.formatGiven !== "other"
 
+const revisable = (s) =>
+  s.formatGiven !== "other" &&
+  s.key === "number" &&
+  ["none", "cached", "column default"].includes(s.history) &&
+  ["none", "path", "compression", "sep", "fetchsize", "mergeSchema"].includes(s.option)
+const merges = (s) => s.mode === "merge" && revisable(s)
+const mergesAllColumns = (s) => merges(s) && s.rows !== "narrower"
+
 const valueWeight = (name) => (s) => {
   const { target, given, nested, postgres } = VALUES[name]
   const inText = ["csv", "textfile"].includes(s.format)
@@ -128,6 +136,15 @@ export const DIMENSIONS = {
   sessionOverwrite: { static: 3, dynamic: 1 },
   timeZone: { UTC: 2, "America/Los_Angeles": 1, "Asia/Kolkata": 1 },
   ansi: { on: 3, off: 1 },
+  merging: {
+    none: 2,
+    sequence_by: when(mergesAllColumns),
+    delete_when: when(merges),
+    delete_missing: when((s) => merges(s) && s.rows !== "empty"),
+    update_columns: when(merges),
+    history: when(mergesAllColumns, 2),
+  },
+  incremental: { no: 3, yes: when((s) => ["append", "overwrite", "merge"].includes(s.mode) && revisable(s)) },
 }
 
 const NAMED = ["words", "odd spelling"]
@@ -200,3 +217,14 @@ export const THEMES = [
   { kind: ["delta", "iceberg"], mode: "merge", rows: "narrower", policy: ["evolve", "cast"] },
   { history: "column default", mode: "append", rows: "narrower", policy: ["evolve", "cast"] },
 ].map((theme) => ({ ...ORDINARY, ...theme }))
+
+export const NOT_REVISING = { merging: "none", incremental: "no" }
+
+/** Writes that change some of their target's rows. Each is met with any rows, with ordinary ones, and with another type. */
+export const REVISING_THEMES = [
+  { mode: "merge", kind: ["path", ...FILE_TABLES, "postgres"], ...NOT_REVISING },
+  { mode: "overwrite", incremental: "yes" },
+  { mode: "merge", merging: "history" },
+  { mode: "merge", merging: ["sequence_by", "delete_when", "delete_missing", "update_columns"] },
+  { mode: ["append", "merge"], incremental: "yes" },
+].flatMap((theme) => [theme, { ...ORDINARY, ...theme }, { ...ORDINARY, values: [...FITS, ...MISFITS], ...theme }])

@@ -1,5 +1,5 @@
 /** What the manual says becomes of rows that differ from their target, spelt out so that plain Spark can do it. */
-import { givenColumns, isCompared, isFileTable, isFolderOf, isLakehouse, targetColumns } from "./situation.js"
+import { givenColumns, isCompared, isFileTable, isFolderOf, isLakehouse, revises, targetColumns } from "./situation.js"
 import { PARTITIONS, VALUES } from "./values.js"
 
 export const COLUMN_DEFAULT = "'unset'"
@@ -51,7 +51,7 @@ export const fittedColumns = (s) => {
   return evolvedColumns(s).flatMap((column) => {
     const given = rows.find(({ name }) => name.toLowerCase() === column.name)
     if (given) return converted(s, given, column)
-    if (s.mode === "merge" || s.kind === "postgres") return []
+    if (column.name.startsWith("valid_") || (s.mode === "merge" && !revises(s)) || s.kind === "postgres") return []
     const filler = isFileTable(s) && s.history === "column default" ? COLUMN_DEFAULT : "NULL"
     return { ...column, values: rows[0].values.map(() => filler) }
   })

@@ -1,6 +1,6 @@
 /** Draws situations. Each depends only on the seed and its number, so that it can be run again alone. */
 import { createHash } from "node:crypto"
-import { DIMENSIONS, THEMES } from "./dimensions.js"
+import { DIMENSIONS, NOT_REVISING, REVISING_THEMES, THEMES } from "./dimensions.js"
 
 export const SEED = Number(process.env.SEED ?? 20261220)
 
@@ -33,17 +33,25 @@ const drawWithin = (random, limits) => {
   throw new Error(`No situation has ${JSON.stringify(limits)}.`)
 }
 
-/** One in `themeEvery` takes the next theme. `limits` narrows dimensions as a theme does. */
-export const generate = ({ count, themeEvery, limits = {} }) => {
+/**
+ * One in `themeEvery` takes the next theme. After `count` situations come `revising` more, of merges, histories and
+ * incremental loads. `limits` narrows dimensions as a theme does.
+ */
+export const generate = ({ count, revising = 0, themeEvery, limits = {} }) => {
   const themes = THEMES.filter((theme) =>
     Object.keys(DIMENSIONS).every((name) =>
       Object.keys(DIMENSIONS[name]).some((value) => allows(theme, name, value) && allows(limits, name, value)),
     ),
   )
-  return Array.from({ length: count }, (_, number) => {
-    const theme = number % themeEvery === 0 ? themes[(number / themeEvery) % themes.length] : {}
-    return { number, ...drawWithin(randomFor(number), [limits, theme]) }
-  })
+  const themesOf = (number) => {
+    // In steps of four, so that a few situations meet several kinds of write and of rows.
+    if (number >= count) return [REVISING_THEMES[(4 * (number - count)) % REVISING_THEMES.length]]
+    return [NOT_REVISING, number % themeEvery === 0 ? themes[(number / themeEvery) % themes.length] : {}]
+  }
+  return Array.from({ length: count + revising }, (_, number) => ({
+    number,
+    ...drawWithin(randomFor(number), [limits, ...themesOf(number)]),
+  }))
 }
 
 /** Those that `SITUATIONS=3,10-19` and `KIND=delta,hive` pick, or all. */

@@ -1,6 +1,15 @@
-/** The listed reasons for a refusal, from docs/existing-targets.md, as functions of the situation alone. */
+/** The listed reasons for a refusal, from docs/existing-targets.md and docs/merges.md, as functions of the situation alone. */
 import { addsColumn, takesAnyType, textLosesValue, widenedType } from "./fitting.js"
-import { effectOf, exists, givenPartitioning, isCompared, isFileTable, isFolderOf, isLakehouse } from "./situation.js"
+import {
+  effectOf,
+  exists,
+  givenPartitioning,
+  isCompared,
+  isFileTable,
+  isFolderOf,
+  isLakehouse,
+  revises,
+} from "./situation.js"
 import { VALUES } from "./values.js"
 
 const POLICY = /on_schema_change/
@@ -55,6 +64,7 @@ export const REASONS = {
       isCompared(s) &&
       s.rows === "narrower" &&
       s.policy === "fail" &&
+      s.merging !== "update_columns" &&
       (s.mode === "merge" || isFileTable(s) || (s.kind === "path" && s.format !== "json")),
     names: () => [POLICY, /\bnote\b/],
   },
@@ -69,7 +79,7 @@ export const REASONS = {
       (addsToFolder(s) && s.partitionBy !== "same") ||
       (isLakehouse(s) && writes(s) && s.mode !== "merge" && s.partitionBy === "other"),
     names: () => [/partition_by/],
-    binds: (s) => s.option !== "overwriteSchema",
+    binds: (s) => s.option !== "overwriteSchema" && s.mode !== "merge",
   },
   "another format than the folder's": {
     applies: (s) => s.formatGiven === "other" && s.address === "path" && (addsToFolder(s) || isLakehouse(s)),
@@ -99,6 +109,15 @@ export const REASONS = {
     applies: (s) => s.mode === "merge" && ["replaceWhere", "branch"].includes(s.option),
     names: (s) => [literally(s.option)],
   },
+  "old rows without types would change": {
+    applies: (s) =>
+      revises(s) &&
+      exists(s) &&
+      isFolderOf(s, "csv", "json") &&
+      (s.rows === "narrower" || VALUES[s.values].target !== VALUES[s.values].given),
+    names: () => [/\b(price|note)\b/],
+    binds: () => false,
+  },
   "another table would change": {
     applies: (s) =>
       s.mode === "overwrite" &&
@@ -112,9 +131,8 @@ export const REASONS = {
     names: () => [/unique/],
   },
   "the target has no such mode": {
-    applies: (s) =>
-      (s.mode === "merge" && !isLakehouse(s)) || (s.mode === "overwrite_partitions" && s.kind === "postgres"),
-    names: () => [/merge|mode/],
+    applies: (s) => s.mode === "overwrite_partitions" && s.kind === "postgres",
+    names: () => [/mode/],
   },
   "no partitions to overwrite": {
     applies: (s) =>
@@ -128,6 +146,8 @@ export const REASONS = {
       (s.formatGiven === "other" || (isFileTable(s) && s.partitionBy === "other")),
     names: (s) => [new RegExp(`partition|format|${s.format}`)],
     errors: ["Invalid", "Analysis"],
+    // A merge may warn of a `partition_by` that has no effect.
+    binds: (s) => s.mode !== "merge",
   },
 }
 

@@ -8,19 +8,34 @@ export const isLakehouse = (s) => s.kind === "delta" || s.kind === "iceberg"
 export const isFolderOf = (s, ...formats) => s.kind === "path" && formats.includes(s.format)
 export const exists = (s) => s.target === "present"
 
+export const keepsHistory = (s) => s.merging === "history"
+
+/** Whether plain Spark has no such write. */
+export const revises = (s) =>
+  s.incremental === "yes" || (s.mode === "merge" && (s.merging !== "none" || !isLakehouse(s)))
+
 const column = (name, type, values) => ({ name, type, values })
+
+export const versionColumns = (s, from, count) =>
+  keepsHistory(s)
+    ? [
+        column("valid_from", "timestamp", Array(count).fill(from)),
+        column("valid_to", "timestamp", Array(count).fill("NULL")),
+      ]
+    : []
 
 export const targetColumns = (s) => [
   column("id", "int", ["1", "2"]),
   column("note", "string", ["'old 1'", "'old 2'"]),
   column("price", VALUES[s.values].target, [VALUES[s.values].old, VALUES[s.values].old]),
   column("part", "string", PARTITIONS[s.partitions].old),
+  ...versionColumns(s, "'2025-01-01 00:00:00'", 2),
 ]
 
 const givenIds = (s) => {
   if (s.key === "text") return column("id", "string", ["'2'", "'11'", "'12'"])
   if (s.key === "padded text") return column("id", "string", ["'002'", "'11'", "'12'"])
-  const meetsOld = s.mode === "merge" || (s.mode === "overwrite" && s.history === "referenced, keys kept")
+  const meetsOld = s.mode === "merge" || revises(s) || (s.mode === "overwrite" && s.history === "referenced, keys kept")
   return column("id", "int", [meetsOld ? "2" : "10", "11", "12"])
 }
 
@@ -89,6 +104,15 @@ export const givenOptions = (s, twin) => ({
   }[s.option],
 })
 
+export const mergeOptions = (s) =>
+  ({
+    // Each new note sorts before each old one.
+    sequence_by: { sequence_by: "note" },
+    delete_when: { delete_when: "id = 2" },
+    delete_missing: { delete_missing: true },
+    update_columns: { update_columns: ["price"] },
+  })[s.merging] ?? {}
+
 export const sessionSettings = (s) => ({
   "spark.sql.session.timeZone": s.timeZone,
   "spark.sql.ansi.enabled": String(s.ansi === "on"),
@@ -97,11 +121,13 @@ export const sessionSettings = (s) => ({
 
 /**
  * What the write does to its target: `create`, `nothing`, `append`, `merge`, `dynamic` (replace the partitions that
- * the rows have), `overwrite` (the rows, under the same definition) or `redefine` (the columns too).
+ * the rows have), `overwrite` (the rows, under the same definition) or `redefine` (the columns too). An incremental
+ * overwrite keeps older rows, so it is held to its target as an append is.
  */
 export const effectOf = (s) => {
   if (!exists(s)) return "create"
   if (s.mode === "error" || s.mode === "ignore") return "nothing"
+  if (s.mode === "overwrite" && s.incremental === "yes") return "append"
   if (s.mode !== "overwrite") return s.mode === "overwrite_partitions" ? "dynamic" : s.mode
   const dynamic = s.option === "dynamic" || (s.sessionOverwrite === "dynamic" && s.option !== "static")
   if (s.kind === "path") return dynamic && givenPartitioning(s).length > 0 ? "dynamic" : "redefine"

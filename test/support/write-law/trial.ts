@@ -1,17 +1,23 @@
 /** Puts one situation to the write law, and gives its outcome and its faults. */
 import * as fs from "node:fs"
 import { Effect, Either } from "effect"
+import { SparkSession, Write } from "../../../src/index.js"
+import { use } from "../spark.js"
 import { differences, differencesFromPlain, show } from "./compare.js"
-import { evolvedColumns } from "./fitting.js"
+import { evolvedColumns, fittedColumns } from "./fitting.js"
 import { leftovers } from "./leftovers.js"
 import { NOTHING, rowsIn } from "./observe.js"
 import { explains, reasonsFor } from "./refusals.js"
+import { asAppend } from "./revising.js"
 import {
   exists,
   givenColumns,
   givenFormat,
   givenOptions,
   givenPartitioning,
+  keepsHistory,
+  mergeOptions,
+  revises,
   rowsSql,
   sessionSettings,
   targetColumns,
@@ -48,14 +54,40 @@ const buildTwin = (s, lane, side, columns) =>
     return twin
   })
 
+const modeOf = (s) => (keepsHistory(s) ? "history" : s.mode)
+
+/** Only the component has `incremental`. */
+const loadThroughUs = (s, twin, lane, spark, frame) =>
+  Effect.zipRight(
+    frame.createOrReplaceTempView("given"),
+    use(Write, {
+      input_view: "given",
+      ...(s.address === "path" ? { path: twin.path } : { table: twin.table }),
+      ...(givenFormat(s) && { format: givenFormat(s) }),
+      mode: modeOf(s),
+      options: { ...givenOptions(s, twin), ...(s.kind === "postgres" && lane.postgres.options) },
+      partition_by: givenPartitioning(s),
+      on_schema_change: s.policy,
+      incremental: { column: "id" },
+      ...(s.mode === "merge" && { merge_keys: ["id"], ...mergeOptions(s) }),
+    }),
+  ).pipe(Effect.provideService(SparkSession, spark))
+
+const inCamelCase = (options) =>
+  Object.fromEntries(
+    Object.entries(options).map(([key, value]) => [key.replace(/_(.)/, (_, letter) => letter.toUpperCase()), value]),
+  )
+
 const writeThroughUs = (s, twin, lane, spark) =>
   Effect.flatMap(spark.sql(rowsSql(givenColumns(s), s)), (frame) => {
+    if (s.incremental === "yes") return loadThroughUs(s, twin, lane, spark, frame)
     let writer = frame.write
-      .mode(s.mode)
+      .mode(modeOf(s))
       .options(givenOptions(s, twin))
       .partitionBy(...givenPartitioning(s))
     if (givenFormat(s)) writer = writer.format(givenFormat(s))
     if (s.mode === "merge") writer = writer.mergeKeys("id")
+    if (s.merging !== "none") writer = writer.merging(inCamelCase(mergeOptions(s)))
     // Optional, so that the test also runs on a release that has no policies.
     if (s.policy !== "fail") writer = writer.onSchemaChange?.(s.policy) ?? writer
     return TARGETS[s.kind].send(s, twin, writer, lane)
@@ -64,8 +96,13 @@ const writeThroughUs = (s, twin, lane, spark) =>
 /** The plain twin starts out evolved and gets fitted rows, so it fails only where the manual promises nothing. */
 const onPlainSpark = (s, lane) =>
   Effect.gen(function* () {
-    const twin = yield* buildTwin(s, lane, "plain", evolvedColumns(s))
-    const written = yield* Effect.either(TARGETS[s.kind].writePlainly(s, twin, lane))
+    const {
+      built,
+      written: columns,
+      write,
+    } = revises(s) ? asAppend(s) : { built: evolvedColumns(s), written: fittedColumns(s), write: s }
+    const twin = yield* buildTwin(s, lane, "plain", built)
+    const written = yield* Effect.either(TARGETS[s.kind].writePlainly(write, twin, lane, columns))
     return Either.isLeft(written)
       ? { error: written.left }
       : { plain: yield* TARGETS[s.kind].observe(s, twin, lane, lane.plain) }

@@ -3,7 +3,7 @@ import * as fs from "node:fs"
 import { isDeepStrictEqual } from "node:util"
 import { Effect } from "effect"
 import { rowsOf } from "../../spark.js"
-import { COLUMN_DEFAULT, fittedColumns } from "../fitting.js"
+import { COLUMN_DEFAULT } from "../fitting.js"
 import { observeTable, orNothing } from "../observe.js"
 import { insertOverwrite, save } from "../plain.js"
 import {
@@ -72,8 +72,8 @@ const runAll = (plain, statements) => Effect.forEach(statements, (statement) => 
  * - An overwrite keeps the definition, which `saveAsTable` would drop, so it is a static `INSERT OVERWRITE`. With other
  *   columns, and on Hive's partitions, where every insert is dynamic, the table is made anew by its own clauses.
  */
-const writePlainly = (s, twin, { plain }) => {
-  const [effect, columns, partitionBy] = [effectOf(s), fittedColumns(s), partitioningAfter(s)]
+const writePlainly = (s, twin, { plain }, columns) => {
+  const [effect, partitionBy] = [effectOf(s), partitioningAfter(s)]
   const inOrder = rowsSql(partitionsLast(columns, partitionBy), s)
   const insert = `INSERT INTO ${twin.table} ${inOrder}`
   const how = { format: s.format, options: givenOptions(s, twin), partitionBy }

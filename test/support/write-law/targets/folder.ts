@@ -4,7 +4,6 @@ import * as path from "node:path"
 import { Effect } from "effect"
 import { expr } from "../../../../src/index.js"
 import { filesIn } from "../../files.js"
-import { fittedColumns } from "../fitting.js"
 import { isData } from "../leftovers.js"
 import { columnsOf, NOTHING, rowsIn } from "../observe.js"
 import { save } from "../plain.js"
@@ -42,10 +41,10 @@ export const folder = {
 
   send: (_, twin, writer) => writer.save(twin.path),
 
-  writePlainly: (s, twin, { plain }) =>
+  writePlainly: (s, twin, { plain }, columns) =>
     save(
       plain,
-      rowsSql(fittedColumns(s), s),
+      rowsSql(columns, s),
       { path: twin.path },
       {
         mode: s.mode,

@@ -2,7 +2,6 @@
 import * as fs from "node:fs"
 import { Effect } from "effect"
 import { rowsOf } from "../../spark.js"
-import { fittedColumns } from "../fitting.js"
 import { NOTHING, observeTable, orNothing } from "../observe.js"
 import { insertOverwrite, save } from "../plain.js"
 import { effectOf, givenOptions, givenPartitioning, rowsSql, targetPartitioning } from "../situation.js"
@@ -11,9 +10,8 @@ const isDeltaPath = (s) => s.kind === "delta" && s.address === "path"
 const USER_METADATA = "spark.databricks.delta.commitInfo.userMetadata"
 
 /** A statement takes no options, so `userMetadata` goes by the session. */
-const merge = (s, twin, plain) =>
+const merge = (s, twin, plain, columns) =>
   Effect.gen(function* () {
-    const columns = fittedColumns(s)
     const names = columns.map(({ name }) => name)
     const { userMetadata } = givenOptions(s, twin)
     if (userMetadata)
@@ -33,10 +31,10 @@ const merge = (s, twin, plain) =>
  * - `saveAsTable` would replace an Iceberg table's definition, so its overwrites are `INSERT OVERWRITE`. Plain Spark
  *   cannot create one at a path, so the plain twin always goes by its name.
  */
-const writePlainly = (s, twin, { plain }) => {
-  const [effect, query] = [effectOf(s), rowsSql(fittedColumns(s), s)]
+const writePlainly = (s, twin, { plain }, columns) => {
+  const [effect, query] = [effectOf(s), rowsSql(columns, s)]
   if (effect === "nothing") return Effect.void
-  if (effect === "merge") return merge(s, twin, plain)
+  if (effect === "merge") return merge(s, twin, plain, columns)
   if (s.kind === "iceberg" && (effect === "overwrite" || effect === "dynamic"))
     return insertOverwrite(plain, twin.table, query, effect === "dynamic" ? "dynamic" : "static")
   return save(plain, query, isDeltaPath(s) ? { path: twin.path } : { table: twin.table }, {

@@ -1,8 +1,8 @@
 /** A PostgreSQL table in a schema of its own, built and read by `psql`. The plain write is Spark's JDBC `save`. */
 import { Effect } from "effect"
-import { COLUMN_DEFAULT, fittedColumns } from "../fitting.js"
+import { COLUMN_DEFAULT } from "../fitting.js"
 import { save } from "../plain.js"
-import { effectOf, givenOptions, rowsSql } from "../situation.js"
+import { effectOf, givenOptions, keepsHistory, rowsSql } from "../situation.js"
 import { VALUES } from "../values.js"
 
 const TYPES = {
@@ -16,7 +16,7 @@ const TYPES = {
 /** Plain Spark can neither put text into uuid[] nor empty a table that others refer to, so its twin has neither. */
 const buildSql = (s, { schema, table, side }, columns) => {
   const extras = {
-    id: "PRIMARY KEY",
+    id: keepsHistory(s) ? "NOT NULL" : "PRIMARY KEY",
     note: { "column default": `DEFAULT ${COLUMN_DEFAULT}`, "deferred unique": "UNIQUE INITIALLY DEFERRED" }[s.history],
   }
   const typeOf = ({ name, type }) =>
@@ -25,7 +25,7 @@ const buildSql = (s, { schema, table, side }, columns) => {
     INSERT INTO ${schema}.orders VALUES (2)`
   return `CREATE TABLE ${table} (${columns.map((column) => `${column.name} ${typeOf(column)} ${extras[column.name] ?? ""}`)});
     COMMENT ON TABLE ${table} IS 'Prices';
-    INSERT INTO ${table} VALUES ${[0, 1].map((row) => `(${columns.map(({ values }) => values[row])})`)};
+    INSERT INTO ${table} VALUES ${columns[0].values.map((_, row) => `(${columns.map(({ values }) => values[row])})`)};
     ${side === "ours" && s.history.startsWith("referenced") ? orders : ""}`
 }
 
@@ -65,10 +65,10 @@ export const postgres = {
   send: (_, twin, writer, lane) => writer.options(optionsOf(twin, lane)).save(),
 
   /** An overwrite keeps the definition, which is `truncate`. */
-  writePlainly: (s, twin, lane) =>
+  writePlainly: (s, twin, lane, columns) =>
     save(
       lane.plain,
-      rowsSql(fittedColumns(s), s),
+      rowsSql(columns, s),
       { path: lane.postgres.options.url },
       {
         mode: effectOf(s) === "create" ? "error" : s.mode,
