@@ -1,6 +1,7 @@
 /** The load law: any sequence of daily runs, backfills, full refreshes and kills ends as the model says. */
-import { Effect, Layer } from "effect"
+import { Context, Effect, Layer } from "effect"
 import { expect } from "vitest"
+import { SparkSession } from "../../../src/index.js"
 import { expectNoFaults, judgeAll, printCounts, selected } from "../run-laws/report.js"
 import { quiet, sparkLayer } from "../spark.js"
 import { trial } from "./trial.js"
@@ -17,11 +18,17 @@ export const holdsLoadLaw = async (situations, site, { sees }) => {
   )
   const runsOf = new Map(picked.map(({ number, runs }) => [number, runs]))
   const results = await Effect.gen(function* () {
-    // The engines outlive each run, and each kill.
-    for (const engine of new Set(picked.map(({ engine }) => engine)))
-      yield* Layer.build(sparkLayer(settingsOf(engine, site)))
+    // These also keep the engines up from one run to the next.
+    const sessions = {}
+    for (const { engine, zone } of picked)
+      sessions[`${engine} ${zone}`] ??= Context.get(
+        yield* Layer.build(sparkLayer(settingsOf(engine, site, zone))),
+        SparkSession,
+      )
     const dimensions = picked.map(({ runs: _, ...s }) => s)
-    return yield* Effect.promise(() => judgeAll(dimensions, (s) => trial(s, runsOf.get(s.number), site)))
+    return yield* Effect.promise(() =>
+      judgeAll(dimensions, (s) => trial(s, runsOf.get(s.number), { ...site, sessions })),
+    )
   }).pipe(Effect.scoped, Effect.provide(quiet), Effect.runPromise)
 
   const events = results.flatMap((result) => result.events ?? [])

@@ -3,7 +3,6 @@ import * as fs from "node:fs"
 import * as path from "node:path"
 import { Effect } from "effect"
 import { filesIn } from "../files.js"
-import { onSpark } from "../spark.js"
 import { parsed, targetTypes } from "./values.js"
 import { columnList } from "./world.js"
 
@@ -53,20 +52,26 @@ const frameOf = (s, world, spark) => {
   return (s.kind === "delta" ? reader : reader.schema(columnList(targetTypes(s)))).load(world.folder)
 }
 
-/** A new session has nothing cached. */
+/** Sail spells a timestamp of Delta's in UTC whatever the zone, so timestamps come as numbers. */
 const onEngine = (s, world) =>
   !world.table && dataFiles(world).length === 0
     ? []
-    : onSpark(function* (spark) {
-        const texts = Object.keys(targetTypes(s)).map((name) => `CAST(${name} AS string) AS ${name}`)
+    : world.ask(function* (spark) {
+        const texts = Object.entries(targetTypes(s)).map(
+          ([name, type]) => `CAST(${type === "timestamp" ? `unix_micros(${name})` : name} AS string) AS ${name}`,
+        )
+        const refresh = world.table && s.engine === "spark" ? spark.sql(`REFRESH TABLE ${world.table}`) : Effect.void
         return yield* Effect.catchIf(
-          frameOf(s, world, spark)
-            .selectExpr(...texts)
-            .collect(),
+          Effect.zipRight(
+            refresh,
+            frameOf(s, world, spark)
+              .selectExpr(...texts)
+              .collect(),
+          ),
           (error) => error.reason === "NotFound" && s.target === "absent",
           () => Effect.succeed([]),
         )
-      }, world.settings)
+      })
 
 /** A target that is not there has no rows. */
 export const rowsIn = async (s, world) => {

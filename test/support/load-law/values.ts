@@ -82,6 +82,7 @@ export const choicesFor = (s) => {
 export const wallClock = (time, timeZone) => new Date(time).toLocaleString("sv", { timeZone })
 
 const timestampIn = (text, zone) => {
+  if (/^\d{16}$/.test(text)) return `${wallClock(text.slice(0, -6) * 1000, zone)}.${text.slice(-6)}`
   const [, date, time = "00:00:00", fraction = "", offset] =
     text.match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d:\d\d)(?:\.(\d{1,6})0*)?)?(Z|[+-]\d\d(?::\d\d)?)?$/) ?? []
   if (!date) return text

@@ -1,6 +1,7 @@
 /** The place of one situation: its target, and the pipeline that loads it. */
 import * as fs from "node:fs"
 import * as path from "node:path"
+import { Effect } from "effect"
 import { component, folder, pipelineFile, sql } from "../files.js"
 import { SESSION } from "../run-laws/product.js"
 import { onSpark } from "../spark.js"
@@ -39,22 +40,22 @@ const create = (s, world) => {
     s.partitions === "none" ? "" : `PARTITIONED BY (${s.partitions})`,
     s.kind === "external" ? `LOCATION '${world.folder}'` : "",
   ]
-  return onSpark(function* (spark) {
+  return world.ask(function* (spark) {
     if (s.kind !== "iceberg") yield* spark.sql(`CREATE DATABASE ${world.name}`)
     yield* spark.sql(statement.join(" "))
-  }, world.settings)
+  })
 }
 
 export const makeWorld = async (s, site) => {
   const root = folder()
   const name = path.basename(root)
-  const world = {
-    root,
-    name,
-    postgres: site.postgres,
-    settings: settingsOf(s.engine, site, s.zone),
-    ...locate(s, root, name),
-  }
+  const settings = settingsOf(s.engine, site, s.zone)
+  // Sail finds the tables that there are when a session starts.
+  const ask = (body) =>
+    s.engine === "sail"
+      ? onSpark(body, settings)
+      : Effect.runPromise(Effect.gen(() => body(site.sessions[`spark ${s.zone}`])))
+  const world = { root, name, settings, ask, postgres: site.postgres, ...locate(s, root, name) }
   if (s.target !== "absent") await create(s, world)
   return world
 }
