@@ -55,7 +55,8 @@ export const DIMENSIONS = {
   zone: () => ({ UTC: 1, "America/Los_Angeles": 2, "Asia/Kolkata": 2 }),
   partitions: (s) => ({
     none: 2,
-    moment: !kind(s, "postgres") && (s.column === "timestamp" ? 1 : 4),
+    // Sail cannot partition by a timestamp.
+    moment: !kind(s, "postgres") && (s.column === "timestamp" ? s.engine === "spark" : 4),
     part: !kind(s, "postgres") && 1.5,
   }),
   lookback: (s) => ({

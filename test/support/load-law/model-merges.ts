@@ -12,8 +12,8 @@ export class Refusal extends Error {}
 export const REFUSALS = {
   "a null in the column": [/\bnull\b/i, /\bmoment\b/],
   "a key comes twice": [/key/i],
-  "a null in the sequence": [/\bnull\b/i, /sequence_by/],
-  "two newest rows differ": [/sequence_by/],
+  "a null in the sequence": [/\bnull\b/i, /\bseq\b/],
+  "two newest rows differ": [/\b(seq|moment|sequence_by)\b/, /key/i],
 }
 
 const valuesOf = (row, columns) => JSON.stringify(columns.map((name) => row[name]))
