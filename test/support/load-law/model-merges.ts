@@ -13,7 +13,7 @@ export const REFUSALS = {
   "a null in the column": [/\bnull\b/i, /\bmoment\b/],
   "a key comes twice": [/key/i],
   "a null in the sequence": [/\bnull\b/i, /\bseq\b/],
-  "two newest rows differ": [/\b(seq|moment|sequence_by)\b/, /key/i],
+  "two newest rows differ": [/sequence_by/],
 }
 
 const valuesOf = (row, columns) => JSON.stringify(columns.map((name) => row[name]))

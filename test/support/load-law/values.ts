@@ -68,16 +68,19 @@ export const DELETE_WHEN = {
 /** The values that each free column may take: all those that the manual says that the target keeps. */
 export const choicesFor = (s) => {
   const onSail = s.engine === "sail"
-  const empty = onSail && s.format === "csv" ? [] : [""]
+  // Sail and Spark's tables read empty text in CSV as null.
+  const empty = s.format === "csv" && (onSail || s.kind !== "path") ? [] : [""]
   const lines = s.format === "textfile" || (s.format === "csv" && s.kind !== "path") ? [] : ["one\ntwo"]
   // Sail takes a value that a whole Delta file shares from the statistics, as a double.
   const large = onSail && s.kind === "delta" ? "12345678.7891" : "1234567890123456.7891"
+  // Spark reads that of a Hive text table as the name of its folder.
+  const hasNullPartition = onSail ? s.kind === "delta" : s.format !== "textfile"
   return {
     shop: [null, ...empty, "007", "7"],
     note: [null, null, ...empty, ...empty, "007", "null", " padded ", `a, "b" 'c' \\`, "é", ...lines],
     amount: [null, "0.0000", "19.9900", "19.9901", large],
     seen: [null, "2024-03-10 03:00:00.000001", "2024-03-10 03:00:00.000002", "2024-01-01 00:00:00.000000"],
-    part: ["007", "north", "x/y", ...(onSail && s.kind !== "delta" ? [] : [null])],
+    part: ["007", "north", "x/y", ...(hasNullPartition ? [null] : [])],
   }
 }
 
