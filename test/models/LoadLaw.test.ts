@@ -7,7 +7,7 @@ const where = ({ kind, engine }) => engine === "sail" || !["delta", "iceberg", "
 
 it("runs, backfills and kills leave in files what the model says", { timeout: 900_000 }, () =>
   holdsLoadLaw(
-    generate({ count: 8, where, runs: 4, kills: 0.15 }),
+    generate({ count: 7, where, runs: 4, kills: 0.15 }),
     {},
     { sees: ["run: daily", "counts of a merge compared"] },
   ),

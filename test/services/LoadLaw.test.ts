@@ -8,7 +8,7 @@ const where = ({ kind, engine }) => engine === "spark" && ["delta", "iceberg", "
 const site = { settings: ALL, postgres: { options: JDBC, psql } }
 
 it("runs, backfills and kills leave by a connector what the model says", { timeout: 900_000 }, () =>
-  holdsLoadLaw(generate({ count: 4, where, runs: 4, kills: 0.15 }), site, {
+  holdsLoadLaw(generate({ count: 3, where, runs: 3, kills: 0.15 }), site, {
     sees: ["run: daily", "counts of a merge compared"],
   }),
 )

@@ -24,8 +24,12 @@ export const TARGETS = [
   { kind: "external", files: "server only" },
 ].map((target) => ({ engine: "spark", files: "local", ...target }))
 
-/** Each target takes these in turn. */
-export const MODES = ["default", "merge", "history", "append", "merge", "default", "history"]
+/** Sail cannot rewrite these, and so can only replace their partitions. */
+const isTextOnSail = (s) => s.engine === "sail" && ["csv", "json"].includes(s.format)
+
+/** A target takes these in turn. */
+export const modesOf = (s) =>
+  isTextOnSail(s) ? ["default", "append"] : ["default", "merge", "history", "append", "merge", "default", "history"]
 
 const kind = (s, ...kinds) => kinds.includes(s.kind)
 const looksBack = (s) => s.incremental === "yes" && s.mode !== "append"
@@ -51,13 +55,19 @@ export const DIMENSIONS = {
     empty: s.engine === "spark" && s.address === "name" && !["csv", "json"].includes(s.format),
     "with a primary key": kind(s, "postgres") && s.mode === "merge" && 2,
   }),
-  column: () => ({ date: 3, timestamp: 3, integer: 2, "text of a date": 1.5, "text of a time": 1 }),
+  column: (s) => ({
+    date: 3,
+    timestamp: !isTextOnSail(s) && 3,
+    integer: 2,
+    "text of a date": 1.5,
+    "text of a time": 1,
+  }),
   zone: () => ({ UTC: 1, "America/Los_Angeles": 2, "Asia/Kolkata": 2 }),
   partitions: (s) => ({
-    none: 2,
+    none: !isTextOnSail(s) && 2,
     // Sail cannot partition by a timestamp.
     moment: !kind(s, "postgres") && (s.column === "timestamp" ? s.engine === "spark" : 4),
-    part: !kind(s, "postgres") && 1.5,
+    part: !kind(s, "postgres") && !isTextOnSail(s) && 1.5,
   }),
   lookback: (s) => ({
     none: 1.5,

@@ -1,6 +1,6 @@
 /** Draws situations: a target, a writer, and its runs. Each depends only on the seed and its number. */
 import { randomFor } from "../run-laws/random.js"
-import { DIMENSIONS, MODES, TARGETS } from "./dimensions.js"
+import { DIMENSIONS, modesOf, TARGETS } from "./dimensions.js"
 import { changeWeights, makeSource, sightWeights } from "./source.js"
 import { MOMENTS } from "./values.js"
 
@@ -55,7 +55,8 @@ export const generate = ({ count, where = () => true, runs, kills }) => {
   return Array.from({ length: count }, (_, number) => {
     const random = randomFor(`load ${number}`)
     const s = { number, ...targets[number % targets.length] }
-    s.mode = MODES[((number % targets.length) + Math.floor(number / targets.length)) % MODES.length]
+    const modes = modesOf(s)
+    s.mode = modes[((number % targets.length) + Math.floor(number / targets.length)) % modes.length]
     for (const [name, weights] of Object.entries(DIMENSIONS)) s[name] ??= random.key(weights(s))
     return { ...s, runs: drawRuns(s, random, { runs, kills }) }
   })
@@ -75,7 +76,7 @@ export const uncovered = (situations) => {
         situations.map((each) => each[name]),
       ),
     ),
-    ...TARGETS.flatMap((target) => MODES.map((mode) => ({ ...target, mode })))
+    ...TARGETS.flatMap((target) => modesOf(target).map((mode) => ({ ...target, mode })))
       .filter((meeting) => !situations.some(isOn(meeting)))
       .map((meeting) => Object.values(meeting).join(" ")),
     ...missing(

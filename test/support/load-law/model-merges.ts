@@ -1,7 +1,7 @@
 /**
  * What a merge and a history make of their target by docs/merges.md, worked out on arrays of rows.
  *
- * Both are told which of the target's rows go if their key is missing (`isMissable`), which are past the end of a
+ * Both are told which of the target's rows go as missing from the source (`isMissing`), which are past the end of a
  * backfill (`isLater`), and the time of the write (`now`). A row that is not changed stays the same object.
  */
 import { DELETE_WHEN, dataTypes, keysOf, sequenceOf, updatedOf } from "./values.js"
@@ -41,12 +41,14 @@ const byKey = (s, rows) => {
   return groups
 }
 
-export const merge = (s, target, fresh, { isMissable, isLater }) => {
+export const merge = (s, target, fresh, { isMissing, isLater }) => {
   const [groups, sequence] = [byKey(s, fresh), sequenceOf(s)]
-  const changing = updatedOf(s) ? [...updatedOf(s), sequence ?? []].flat() : Object.keys(dataTypes(s))
+  const changing = updatedOf(s)
+    ? [...updatedOf(s), sequence ?? [], s.incremental === "yes" ? "moment" : []].flat()
+    : Object.keys(dataTypes(s))
   const kept = target.flatMap((old) => {
     const row = groups.get(keyOf(s, old))?.at(-1)
-    if (!row) return isMissable(old) ? [] : old
+    if (!row) return isMissing(old) ? [] : old
     if (isLater(old) || (sequence && old[sequence] > row[sequence])) return old
     return isDelete(s, row) ? [] : { ...old, ...Object.fromEntries(changing.map((name) => [name, row[name]])) }
   })
@@ -84,7 +86,7 @@ const withRow = (s, versions, row, { now, isNewest }) => {
   return [...others, last, ...startedAt(last.valid_to)]
 }
 
-export const keepHistory = (s, target, fresh, { isMissable, isLater, now }) => {
+export const keepHistory = (s, target, fresh, { isMissing, isLater, now }) => {
   const [groups, sequence] = [byKey(s, fresh), sequenceOf(s)]
   const byClock = !sequence || ["date", "timestamp"].includes(dataTypes(s)[sequence])
   const missedAt = (version) => (byClock ? now : latest(...[version, ...fresh].map((row) => row[sequence])))
@@ -92,7 +94,7 @@ export const keepHistory = (s, target, fresh, { isMissable, isLater, now }) => {
     const versions = target.filter((row) => keyOf(s, row) === key)
     const [current, group] = [currentOf(versions), groups.get(key)]
     if (!group)
-      return versions.map((each) => (each === current && isMissable(each) ? ended(s, each, missedAt(each)) : each))
+      return versions.map((each) => (each === current && isMissing(each) ? ended(s, each, missedAt(each)) : each))
     if (current && isLater(current)) return versions
     return group.reduce((all, row) => withRow(s, all, row, { now, isNewest: row === group.at(-1) }), versions)
   })

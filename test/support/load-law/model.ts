@@ -1,5 +1,5 @@
 /** What a run leaves and reports by docs/incremental.md, worked out on arrays of rows. */
-import { keepHistory, merge, Refusal } from "./model-merges.js"
+import { keepHistory, keyOf, merge, Refusal } from "./model-merges.js"
 import { isKeyed, moved } from "./values.js"
 
 const extreme = (rows, beats) =>
@@ -45,8 +45,9 @@ const commit = (s, { rows: target, writes }, source, flags) => {
     rows: [...target.filter((row) => !scope(row)), ...fresh],
     counts: { rows_written: fresh.length },
   })
+  const isMissing = (row) => scope(row) && !source.some((each) => keyOf(s, each) === keyOf(s, row))
   const how = {
-    isMissable: s.deleteMissing === "yes" || (s.mode === "merge" && isBackfill(flags)) ? scope : nowhere,
+    isMissing: s.deleteMissing === "yes" || (s.mode === "merge" && isBackfill(flags)) ? isMissing : nowhere,
     isLater: flags.to === undefined ? nowhere : within({ from: flags.to }),
     now: `write ${String(writes).padStart(3, "0")}`,
   }

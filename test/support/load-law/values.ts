@@ -47,7 +47,8 @@ export const dataTypes = (s) => ({
   moment: MOMENTS[s.column].type,
   ...(sequenceOf(s) === "seq" && { seq: SEQUENCES[s.sequence].type }),
   note: "string",
-  amount: "decimal(20,4)",
+  // Delta on Sail takes no more digits than a double has.
+  amount: s.engine === "sail" && s.kind === "delta" ? "decimal(15,4)" : "decimal(20,4)",
   seen: "timestamp",
   part: "string",
 })
@@ -71,7 +72,6 @@ export const choicesFor = (s) => {
   // Sail and Spark's tables read empty text in CSV as null.
   const empty = s.format === "csv" && (onSail || s.kind !== "path") ? [] : [""]
   const lines = s.format === "textfile" || (s.format === "csv" && s.kind !== "path") ? [] : ["one\ntwo"]
-  // Sail takes a value that a whole Delta file shares from the statistics, as a double.
   const large = onSail && s.kind === "delta" ? "12345678.7891" : "1234567890123456.7891"
   // Spark reads that of a Hive text table as the name of its folder.
   const hasNullPartition = onSail ? s.kind === "delta" : s.format !== "textfile"
