@@ -9,7 +9,7 @@ const situations = generate({ count: 133, runs: 6, kills: 0.2 })
 const site = {
   settings: {
     connectors: ["delta", "iceberg", "avro", "postgresql"],
-    spark_conf: { "spark.sql.codegen.cache.maxEntries": "3000" },
+    spark_conf: { "spark.sql.codegen.cache.maxEntries": "3000", "spark.databricks.delta.snapshotPartitions": "1" },
   },
   postgres: { options: JDBC, psql },
 }

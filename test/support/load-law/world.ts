@@ -7,13 +7,11 @@ import { SESSION } from "../run-laws/product.js"
 import { onSpark } from "../spark.js"
 import { DELETE_WHEN, isKeyed, keysOf, sequenceOf, sourceTypes, targetTypes, updatedOf } from "./values.js"
 
-const SPARK_CONF = { ...SESSION, "spark.databricks.delta.snapshotPartitions": "1" }
-
 export const settingsOf = (engine, { settings = {} }, zone = "UTC") => {
   const inZone = { "spark.sql.session.timeZone": zone }
   return engine === "sail"
     ? { engine, spark_conf: inZone }
-    : { ...settings, spark_conf: { ...SPARK_CONF, ...settings.spark_conf, ...inZone } }
+    : { ...settings, spark_conf: { ...SESSION, ...settings.spark_conf, ...inZone } }
 }
 
 const locate = (s, root, name) => {
