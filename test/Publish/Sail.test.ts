@@ -8,6 +8,13 @@ import { lines, put, refusalOf } from "../support/writes.js"
 const onSail = (body) => onSpark(body, { engine: "sail" })
 const read = (spark, at) => Effect.zipRight(use(Read, { output_view: "v", ...at }), lines(spark.table("v")))
 
+it("Delta on Sail takes a null in a column that had none at first", () =>
+  onSail(function* (spark) {
+    const at = { format: "delta", path: `${folder()}/t` }
+    for (const id of ["1", "CAST(NULL AS int)"]) yield* put(spark, `SELECT ${id} AS id`, at)
+    expect(yield* read(spark, at)).toEqual(["1", "null"])
+  }))
+
 it("Delta on Sail does what it is told, or refuses", () =>
   onSail(function* (spark) {
     const at = { format: "delta", path: `${folder()}/t` }

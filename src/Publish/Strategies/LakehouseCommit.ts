@@ -1,12 +1,21 @@
 /** Writes to Delta and Iceberg, whose own commits are atomic and can carry the id of our write. */
 import { Effect } from "effect"
 import { quote } from "../../Schema/DataType.js"
+import { DataFrame } from "../../Spark/DataFrame.js"
 import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
+import { emptyOf } from "../Revise/OldRows.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
 import { marksOf } from "./Marks.js"
-import type { Strategy } from "./Strategy.js"
+import type { Publication, Strategy } from "./Strategy.js"
+
+/** Sail would make a column NOT NULL for good that merely has no null in the first rows. */
+const nullable = ({ driver, request: { relation } }: Publication) =>
+  Effect.map(
+    driver.schema(relation),
+    ({ fields }) => emptyOf(driver, fields).union(new DataFrame(driver, relation)).relation,
+  )
 
 export const publish: Strategy = (write) =>
   Effect.gen(function* () {
@@ -27,6 +36,8 @@ export const publish: Strategy = (write) =>
     const creating = format === "delta" && "path" in place && mode !== "ignore" && mode !== "error" ? "append" : "error"
     const sent = driver.write({
       ...request,
+      relation:
+        driver.info.engine === "sail" && (!target.exists || redefines) ? yield* nullable(write) : request.relation,
       target: place,
       format,
       options,
