@@ -9,7 +9,7 @@ import { DataFrame } from "../Spark/DataFrame.js"
 import { viewName } from "../Spark/Names.js"
 import { amend, isDeclined, refused, type SparkError } from "../Spark/SparkError.js"
 import * as SqlText from "../Spark/SqlText.js"
-import { ageOf, newestOf } from "./Checks/Freshness.js"
+import { freshnessOf, newestOf } from "./Checks/Freshness.js"
 import { blaming, nameOf, requireFittingType } from "./Checks/Mistakes.js"
 import { flagOrphans, type Lookup, lookupOf } from "./Checks/Relationships.js"
 import { samplesOf } from "./Checks/Samples.js"
@@ -18,9 +18,13 @@ import { violation } from "./Checks/Violations.js"
 /** The column of a quarantined row that names the checks it failed. */
 export const FAILED_CHECKS = "_failed_checks"
 
+/** The rows that the checked ones are to join in their target, if there are any. */
+export type Stored = Effect.Effect<DataFrame | undefined, SparkError>
+
 export interface Prepared {
   readonly view: string | undefined
   readonly columns: StructType
+  readonly stored: Stored
   /** One row: the count of rows, and of the violations of each row check. */
   readonly counts: DataFrame
   /** The rows at fault, for all but `row_count` and `freshness`. */
@@ -57,6 +61,7 @@ export const prepareKept = <R>(
   view: string | undefined,
   checks: ReadonlyArray<Check>,
   keep: (rows: DataFrame) => Effect.Effect<DataFrame, SparkError, R>,
+  stored: Stored = Effect.succeed(undefined),
 ): Effect.Effect<Prepared, SparkError, R> =>
   Effect.gen(function* () {
     const columns = yield* frame.schema
@@ -68,7 +73,7 @@ export const prepareKept = <R>(
       if (check.type === "query") queries.set(check, yield* blame(queryOf(check.sql, frame, view)))
       if (check.type === "freshness") yield* blame(newestOf(check, frame, columns).schema)
       if (check.type !== "relationships") continue
-      const { value, keys } = yield* lookupOf(check, frame, view, blame)
+      const { value, keys } = yield* lookupOf(check, frame, view, blame, stored)
       lookups.set(check, { value, keys: check.on_failure === "quarantine" ? yield* blame(keep(keys), "to") : keys })
     }
 
@@ -89,6 +94,7 @@ export const prepareKept = <R>(
     return {
       view,
       columns,
+      stored,
       counts: flagged(frame, rowChecks).agg(
         fn("count", 1).alias("rows"),
         ...rowChecks.map((check) => fn("count_if", col(flag(check))).alias(flag(check))),
@@ -148,6 +154,7 @@ const STATUS = { fail: "failed", warn: "warned", quarantine: "quarantined" } as 
 export const evaluate = (
   prepared: Prepared,
   checks: ReadonlyArray<Check>,
+  mayBeOld = false,
 ): Effect.Effect<Array<CheckResult>, SparkError> =>
   Effect.gen(function* () {
     const { view, columns, offending, split } = prepared
@@ -177,9 +184,11 @@ export const evaluate = (
       Effect.gen(function* () {
         if (check.type === "row_count")
           return resultOf(check, Math.max(0, (check.min ?? 0) - goOn, goOn - (check.max ?? goOn)), goOn)
-        if (check.type !== "freshness") return results[index] as CheckResult
-        const newest = newestOf(check, good, columns)
-        const { isStale, seconds } = yield* blaming(check, index)(ageOf(check, newest))
+        if (check.type !== "freshness" || mayBeOld) return results[index] as CheckResult
+        const { newest, isStale, seconds } = yield* blaming(
+          check,
+          index,
+        )(freshnessOf(check, good, columns, prepared.stored))
         const result = resultOf(check, Number(isStale), goOn)
         return seconds === undefined ? result : yield* withSamples(check, { ...result, age_seconds: seconds }, newest)
       }),

@@ -21,6 +21,7 @@ import { type Node, parentsOf } from "./Graph/Graph.js"
 import { type Step, viewsOf } from "./Graph/Step.js"
 import { onlyTunes } from "./Journal/Settings.js"
 import { conclude, journalLedger } from "./JournalLedger.js"
+import { notRefreshed, staleBehind } from "./LoadWarnings.js"
 import { setAside } from "./Quarantine.js"
 import * as Trail from "./Trail.js"
 
@@ -101,13 +102,21 @@ const runComponent = (task: Task, trail: Trail.Trail) =>
         gate: (write, part) => {
           const quality = qualityOf(task, trail, `write ${trail.writes.indexOf(write)}`, part?.piece)
           const check = checkRows(task, quality, wanted, (dataset) => written.push(dataset))
-          return Effect.provideService(check({ ...write, relation: part?.rows ?? write.relation }), Observer, observer)
+          return Effect.provideService(
+            check({ ...write, relation: part?.rows ?? write.relation }, part),
+            Observer,
+            observer,
+          )
         },
         wrote: (_, rows, revised) =>
           Effect.suspend(() => {
             const isFirstOfTry = !wrote
             wrote = true
-            return report(task, { _tag: "Wrote", rows, revised, isFirstOfTry })
+            const warnings = [staleBehind(task.run, node, revised?.range), notRefreshed(task.run, node)]
+            return Effect.zipRight(
+              Effect.forEach(warnings, (warning) => (warning ? Effect.logWarning(warning) : Effect.void)),
+              report(task, { _tag: "Wrote", rows, revised, isFirstOfTry }),
+            )
           }),
       },
     )
@@ -137,13 +146,13 @@ const checkRows =
     wanted: ReadonlySet<Events.Detail>,
     describing: (dataset: Events.Dataset) => void,
   ): WriteLedger["gate"] =>
-  ({ relation, target }) =>
+  ({ relation, target }, part) =>
     Effect.gen(function* () {
       const applies = isChecked(step) && viewsOf(step.writes).length === 0
       if (!applies && wanted.size === 0) return relation
       const frame = new DataFrame((yield* session).driver, relation)
       const [view, subject] = [step.traits.rowsName ?? viewsOf(reads)[0], `the rows for ${describe(target)}`]
-      const good = applies ? yield* inspect({ ...quality, step, frame, view, subject, pin: false }) : frame
+      const good = applies ? yield* inspect({ ...quality, step, frame, view, subject, part, pin: false }) : frame
       describing(yield* Datasets.describe(Datasets.datasetOf(target), good, wanted))
       return good.relation
     }).pipe(

@@ -6,6 +6,7 @@ import { DataCheckError, type SchemaContractError } from "../Component/Errors.js
 import type { CheckResult } from "../Events/Results.js"
 import * as SchemaDefinition from "../Schema/SchemaDefinition.js"
 import { DataFrame } from "../Spark/DataFrame.js"
+import type { Part } from "../Spark/Ledger.js"
 import type { Session } from "../Spark/Session.js"
 import type { SparkError } from "../Spark/SparkError.js"
 import type { Node } from "./Graph/Graph.js"
@@ -50,6 +51,8 @@ export interface Inspection {
   /** The name by which the checks' SQL knows the rows. */
   readonly view: string | undefined
   readonly subject: string
+  /** Given where the rows are to be only a part of their target. */
+  readonly part?: Part | undefined
   /** Keep the rows even if nothing checks them. */
   readonly pin: boolean
   readonly stagingPath: string | undefined
@@ -66,6 +69,7 @@ export const inspect = ({
   frame,
   view,
   subject,
+  part,
   pin,
   stagingPath,
   setAside,
@@ -85,9 +89,13 @@ export const inspect = ({
     let good = kept
     let quarantined: Effect.Effect<unknown, SparkError> = Effect.void
     if (checks.length > 0) {
-      const prepared = yield* Checks.prepareKept(kept, view, checks, keep)
-      const results = yield* Checks.evaluate(prepared, checks)
-      yield* report(results)
+      const stored = Effect.map(
+        part?.stored ?? Effect.succeed(undefined),
+        (rows) => rows && new DataFrame(driver, rows),
+      )
+      const prepared = yield* Checks.prepareKept(kept, view, checks, keep, stored)
+      const results = yield* Checks.evaluate(prepared, checks, part?.isBackfill)
+      yield* report(results.filter(({ type }) => type !== "freshness" || !part?.isBackfill))
       const failed = results.filter((result) => result.status === "failed")
       if (failed.length > 0)
         return yield* new DataCheckError({

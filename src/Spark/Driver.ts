@@ -3,7 +3,7 @@ import { Effect, type Scope, type Stream } from "effect"
 import type { StructType } from "../Schema/DataType.js"
 import type { Connection } from "./Connect/Connection.js"
 import type { Command, Relation } from "./Connect/spark_connect_pb.js"
-import type { Entry, WriteProgress } from "./Ledger.js"
+import type { Entry, Part, WriteProgress } from "./Ledger.js"
 import type { LiteralValue } from "./Literal.js"
 import type { Backfill, Incremental, MergeOptions, Revised } from "./Revision.js"
 import type { SparkError } from "./SparkError.js"
@@ -94,7 +94,7 @@ export interface WriteRequest extends WriteSpec {
   /** @internal Its place, from 0, in a backfill that is made in pieces. */
   readonly piece?: number | undefined
   /** @internal Checks the rows, once it is known which of them are new, and gives those that may be written. */
-  readonly gate?: ((rows: Relation, piece: number) => Effect.Effect<Relation, SparkError, Scope.Scope>) | undefined
+  readonly gate?: ((part: Part) => Effect.Effect<Relation, SparkError, Scope.Scope>) | undefined
   /** @internal The files of a local target that go in the step that adds the rows, by their names within it. */
   readonly replaces?: ReadonlyArray<string> | undefined
 }

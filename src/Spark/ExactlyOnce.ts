@@ -6,7 +6,7 @@ import type { Driver, SqlParams, WriteMode, WriteRequest, WriteResult, WriteSpec
 import { type Entry, type Intent, Ledger, type Opened } from "./Ledger.js"
 import { Observer } from "./Observer.js"
 import { nothing, requireShallow } from "./Relation.js"
-import { type Backfill, hasRange, isMerging, mistakeIn, revisedIn } from "./Revision.js"
+import { type Backfill, hasRange, isMerging, mistakeIn, revisedIn, revises } from "./Revision.js"
 import { amend, refused, SparkError } from "./SparkError.js"
 import * as SqlText from "./SqlText.js"
 
@@ -96,8 +96,8 @@ export const writeOnce = (driver: Driver, write: WriteSpec): Effect.Effect<Write
     let result: WriteResult
     if (entry) {
       const rows: Partial<WriteRequest> =
-        (incremental || write.merge?.deleteMissing) && driver.findsMarks
-          ? { gate: (rows, piece) => ledger.gate(write, { rows, piece }) }
+        revises(write) && driver.findsMarks
+          ? { gate: (part) => ledger.gate(write, part) }
           : { relation: yield* ledger.gate(write) }
       result = yield* driver.write({
         ...write,

@@ -71,6 +71,10 @@ export const unrecorded = (): Entry => ({ id: randomUUID(), earlier: undefined, 
 
 export interface Part {
   readonly rows: Relation
+  /** What the target holds beside them, if anything. */
+  readonly stored?: Effect.Effect<Relation | undefined, SparkError>
+  /** Whether they are those of a range that is redone, and so need not be recent. */
+  readonly isBackfill?: boolean
   /** From 0, in a backfill that is made in pieces. */
   readonly piece: number
 }

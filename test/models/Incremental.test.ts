@@ -154,6 +154,37 @@ it("runs that overlap load each row once, and a quarantined key is not missing",
   })
 })
 
+it("checks and warnings mind the rows that are loaded already", async () => {
+  const root = folder()
+  const checks = [
+    { type: "freshness", column: "day", max_age: "3 days" },
+    { type: "relationships", column: "parent", to: "v", field: "id" },
+  ]
+  const run = async (rows, ...flags) => {
+    const to = (name, more) => ({ format: "parquet", path: `${root}/${name}`, ...more })
+    const file = pipelineFile(folder(), [
+      sql("v", `SELECT id, date_sub(current_date(), age) AS day, parent FROM VALUES ${rows} AS t(id, age, parent)`),
+      component("log", "Write", { input_view: "v", ...to("log", { mode: "append", ...daily }) }, { checks }),
+      component("long", "Write", {
+        input_view: "v",
+        ...to("long", { incremental: { column: "day", lookback: "9 days" } }),
+      }),
+      component("read", "Read", { output_view: "w", ...to("long") }),
+      component("short", "Write", { input_view: "w", ...to("short", daily) }),
+    ])
+    const { code, stderr } = await cli(["run", file, "--engine", "sail", ...flags])
+    return `${code} ${stderr}`
+  }
+  expect(await run("(1, 9, 1), (2, 1, 1)")).toMatch(/^0 /)
+  expect(await run("(1, 9, 1), (2, 1, 1)")).toMatch(/^0 .*\[short\] "long" has loaded day from/s)
+  expect(await run("(1, 9, 1)", "--to", new Date(Date.now() - 5 * 86_400_000).toISOString().slice(0, 10))).toMatch(
+    /^0 /,
+  )
+  expect(await run("(3, 0, 2), (4, -400, 3)")).toMatch(/^0 /)
+  expect(await run("(5, 0, 2)")).toContain("which is in the future")
+  expect(await run("(1, 9, 1), (4, -400, 1)", "--full-refresh")).toMatch(/^2 .*freshness\(day\): the newest value/s)
+})
+
 it.each([
   [{}, { from: "2026-03-01" }, "--from is for incremental writers, and none is in this pipeline"],
   [daily, { from: "2026-03-01", step: "1 day" }, "--step needs both --from and --to"],

@@ -76,9 +76,12 @@ export const revisionSuite = (kinds, onEngine) => {
   each(
     "a merge's backfill deletes only what the source no longer has, and brings back no old version",
     function* ({ write, rows }) {
-      const config = { mode: "merge", merge_keys: ["id"], incremental: { column: "day" } }
+      const config = { mode: "merge", merge_keys: ["id"], incremental: { column: "day" }, delete_when: "v = 'gone'" }
       yield* write(days("1 1 a", "2 2 a", "3 2 a", "4 2 a", "5 5 a"), config)
-      yield* write(days("2 2 b", "3 6 moved", "5 2 old"), config, { from: "2026-03-02", to: "2026-03-03" })
+      yield* write(days("2 2 b", "3 6 moved", "5 2 old", "6 2 a", "6 4 gone"), config, {
+        from: "2026-03-02",
+        to: "2026-03-03",
+      })
       expect(yield* rows(...STORED)).toEqual(["1 1 a", "2 2 b", "3 2 a", "5 5 a"])
     },
   )

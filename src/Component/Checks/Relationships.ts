@@ -49,12 +49,13 @@ const resolve = (frame: DataFrame, name: string) =>
     return { column, type: (yield* frame.select(column).schema).fields[0]?.type ?? "void" }
   })
 
-/** `view` is the name by which the check knows the rows of `frame` themselves. */
+/** `view` is the name by which the check knows the rows of `frame` themselves, with those that are `stored` in their target. */
 export const lookupOf = (
   check: Extract<Check, { type: "relationships" }>,
   frame: DataFrame,
   view: string | undefined,
   blame: Blame,
+  stored: Effect.Effect<DataFrame | undefined, SparkError>,
 ): Effect.Effect<Lookup, SparkError> =>
   Effect.gen(function* () {
     const isSelf = view !== undefined && viewName(view) === viewName(check.to)
@@ -67,7 +68,10 @@ export const lookupOf = (
       const types = `"${check.column}" is ${show(own.type)}, and "${check.field}" of ${check.to} is ${show(other.type)}`
       return yield* blame(refused(`${types}, which cannot be compared exactly. Cast one of them.`), "field")
     }
-    return { value: form(own.column), keys: parent.select(form(other.column).alias(KEY)).distinct() }
+    const keys = parent.select(form(other.column).alias(KEY))
+    const old = isSelf ? yield* stored : undefined
+    const earlier = old?.select(form(other.column.tryCast(showNullable(other.type))).alias(KEY))
+    return { value: form(own.column), keys: (earlier ? keys.union(earlier) : keys).distinct() }
   })
 
 /** The same rows, with a column `flag` that is true where the value is not among the keys. */

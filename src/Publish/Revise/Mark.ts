@@ -2,13 +2,14 @@
 import { Effect, type Scope } from "effect"
 import { quote, type StructField } from "../../Schema/DataType.js"
 import { expr } from "../../Spark/Column.js"
+import type { Relation } from "../../Spark/Connect/spark_connect_pb.js"
 import { ask, identifier } from "../../Spark/Database.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { quoteText } from "../../Spark/Names.js"
 import { type Amount, amountOf, type Backfill, hasRange } from "../../Spark/Revision.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
-import { columnOf } from "../Decide/ForRevision.js"
+import { columnOf, isRebuild } from "../Decide/ForRevision.js"
 import { refuseValue } from "../Decide/Refusal.js"
 import { orRefusal } from "../Rows.js"
 import { sameName } from "../Target.js"
@@ -101,6 +102,10 @@ const fromMark = (site: Site, open: Range): Effect.Effect<Range, SparkError> =>
       return yield* refused(`${target.shown} has the ${open.column} "${most}", ${UNORDERED}`)
     if (/^(NaN|Infinity)$/.test(most))
       return yield* refused(`${target.shown} has the ${open.column} ${most}, from which no load can go on.`)
+    if (kindOf(open.type) !== "number" && Date.parse(most.slice(0, 10)) > Date.now() + 2 * 86_400_000)
+      yield* Effect.logWarning(
+        `${target.shown} has the ${open.column} ${most}, which is in the future, so rows before that are no longer loaded. If that is a mistake, mend the source and backfill, or use --full-refresh.`,
+      )
     if (write.mode === "append") return { ...open, after: most }
     const lookback = amountOf(write.incremental?.lookback ?? 0) as Amount
     // Sail gives the times of Delta in UTC.
@@ -136,7 +141,11 @@ export const rangeFor = (site: Site): Effect.Effect<Range, SparkError> =>
     return range
   })
 
-const givenColumn = ({ write }: Site, { column, type }: Range) => {
+/** The incremental column of the rows as they were given, with the SQL by which it is compared. */
+export const givenColumn = (
+  { write }: Site,
+  { column, type }: Range,
+): { readonly name: string; readonly value: string } => {
   const field = write.rows.fields.find(({ name }) => sameName(name, column)) as StructField
   return { ...field, value: comparedAs(quote(field.name), field.type, type) }
 }
@@ -153,6 +162,16 @@ const warnOfGap = (site: Site, open: Range, from: string) =>
       )
   })
 
+/** Those of the rows that pass the writer's checks. */
+export const checked = (site: Site, rows: Relation): Effect.Effect<Relation, SparkError, Scope.Scope> => {
+  const { gate, piece = 0, backfill } = site.write
+  const stored =
+    site.isEmpty || isRebuild(site.write)
+      ? Effect.succeed(undefined)
+      : Effect.map(oldRows(site), ({ relation }) => relation)
+  return gate ? gate({ rows, piece, stored, isBackfill: hasRange(backfill) }) : Effect.succeed(rows)
+}
+
 /** The rows in the range that pass their checks. One that has no place in the column's order fails whatever computes it. */
 export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
@@ -163,7 +182,7 @@ export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, Spark
     // The first piece has taken the nulls, if a check sets them aside.
     const { relation } =
       condition === "true" ? all : all.filter(write.piece ? condition : `(${condition}) OR ${value} IS NULL`)
-    const checked = new DataFrame(driver, write.gate ? yield* write.gate(relation, write.piece ?? 0) : relation)
+    const sound = new DataFrame(driver, yield* checked(site, relation))
     const before = `A row for ${target.shown} has the ${name} `
     const isNull = refuseValue(
       before,
@@ -174,5 +193,5 @@ export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, Spark
       kindOf(range.type) === "text"
         ? ` WHEN NOT ${value} RLIKE ${quoteText(DATED)} THEN ${refuseValue(`${before}"`, column, `", ${UNORDERED}`)}`
         : ""
-    return checked.withColumn(name, expr(`CASE WHEN ${column} IS NULL THEN ${isNull}${isOdd} ELSE ${column} END`))
+    return sound.withColumn(name, expr(`CASE WHEN ${column} IS NULL THEN ${isNull}${isOdd} ELSE ${column} END`))
   })

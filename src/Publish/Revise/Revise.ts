@@ -16,11 +16,11 @@ import * as Rows from "../Rows.js"
 import { isLakehouse, type Target, type Write } from "../Target.js"
 import { apply } from "./Apply.js"
 import { type Range, within } from "./Bounds.js"
-import { rangeFor, rowsIn } from "./Mark.js"
+import { checked, rangeFor, rowsIn } from "./Mark.js"
 import { type NewRows, newRows, sourceFor } from "./NewRows.js"
 import { emptyOf, type Site, siteOf } from "./OldRows.js"
 import { rewrite } from "./Rewrite.js"
-import { sparing } from "./Spared.js"
+import { sparing, unrevived } from "./Spared.js"
 
 export const revise = (
   publisher: Publisher,
@@ -41,9 +41,8 @@ export const narrowed = (
 ): Effect.Effect<{ readonly site: Site; readonly range?: Range }, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
     const { write } = site
-    const { entry, gate, incremental } = write
-    if (!incremental)
-      return { site: gate ? { ...site, write: { ...write, relation: yield* gate(write.relation, 0) } } : site }
+    const { entry, incremental } = write
+    if (!incremental) return { site: { ...site, write: { ...write, relation: yield* checked(site, write.relation) } } }
     const range = yield* rangeFor(site)
     const { relation } = yield* rowsIn(site, range)
     const record: typeof entry.record = (progress) => entry.record({ ...progress, revised: { range: shown(range) } })
@@ -71,7 +70,7 @@ const change = (publisher: Publisher, site: Site, range: Range | undefined, sour
       return yield* act(publisher, target, write, first)
 
     yield* announce(target, plan)
-    const given = yield* newRows(site, range)
+    const given = yield* unrevived(site, yield* newRows(site, range), source)
     const counts = yield* Rows.withWarnings(given.rows, plan, target.shown, true, () =>
       Effect.gen(function* () {
         if (!startsAnew) return yield* changeRows(publisher, site, yield* sparing(site, given, source))

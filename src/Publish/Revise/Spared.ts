@@ -1,15 +1,42 @@
-/** A key is not missing while the source has it, though its row be outside the range, or set aside by a check. */
+/** What the source says of a key outside the rows that are written: beyond their range, or set aside by a check. */
 import { Effect, type Scope } from "effect"
 import { isTimestamp, quote, showNullable } from "../../Schema/DataType.js"
 import { expr, lit } from "../../Spark/Column.js"
 import type { Relation } from "../../Spark/Connect/spark_connect_pb.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import type { SparkError } from "../../Spark/SparkError.js"
-import { DELETED, matching, missing, sparkDialect } from "./Clauses.js"
+import { within } from "./Bounds.js"
+import { DELETED, matching, missing, type Revision, sparkDialect } from "./Clauses.js"
+import { givenColumn } from "./Mark.js"
 import type { NewRows } from "./NewRows.js"
 import { oldRows, type Site } from "./OldRows.js"
 
-/** Adds a row for each such key that matches it and changes nothing, as its `DELETED` is null. `source` is all the rows. */
+const keysIn = (rows: DataFrame, { columns, keys }: Revision): DataFrame =>
+  rows.selectExpr(
+    ...columns
+      .filter(({ name }) => keys.includes(name))
+      .map(({ name, type }) => `try_cast(${quote(name)} AS ${showNullable(type)}) AS ${quote(name)}`),
+  )
+
+/** A backfill must not bring back a key that the source deletes after its range. `source` is all the rows. */
+export const unrevived = (
+  site: Site,
+  given: NewRows,
+  source: Relation,
+): Effect.Effect<NewRows, SparkError, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { rows, revision } = given
+    const { range, history } = revision
+    const condition = site.write.merge?.deleteWhen
+    if (condition === undefined || range?.to === undefined || (history && revision.sequenceBy)) return given
+    const later = within({ column: range.column, type: range.type, from: range.to }, givenColumn(site, range).value)
+    const deleted = keysIn(new DataFrame(site.driver, source).filter(later).filter(condition), revision).alias("t")
+    const [all, on] = [rows.alias("s"), expr(matching(revision, sparkDialect(revision.columns)))]
+    const idle = all.join(deleted, on, "semi").withColumn(DELETED, expr(`IF(${DELETED}, true, NULL)`))
+    return { ...given, rows: yield* site.hold(all.join(deleted, on, "anti").union(idle)) }
+  })
+
+/** A key is not missing while the source has it. Each such gets a row that matches it and changes nothing, as its `DELETED` is null. */
 export const sparing = (
   site: Site,
   given: NewRows,
@@ -29,9 +56,7 @@ export const sparing = (
     const unmatched = (yield* oldRows(site)).alias("t").filter(inRange).join(rows.alias("s"), on, "anti")
     if ((yield* unmatched.selectExpr("1").limit(1).collect()).length === 0) return given
 
-    const known = new DataFrame(driver, source).selectExpr(
-      ...keys.map(({ name, type }) => `try_cast(${quote(name)} AS ${showNullable(type)}) AS ${quote(name)}`),
-    )
+    const known = keysIn(new DataFrame(driver, source), revision)
     const found = unmatched
       .join(known.alias("s"), on, "semi")
       .select(...keys.map(({ name }) => quote(name)))

@@ -20,6 +20,9 @@ const valuesOf = (row, columns) => JSON.stringify(columns.map((name) => row[name
 export const keyOf = (s, row) => valuesOf(row, keysOf(s))
 
 const isDelete = (s, row) => DELETE_WHEN[s.deleteWhen]?.holds(row) ?? false
+/** `later` are the source's rows past the end of a backfill. */
+const isIdle = (s, row, later) =>
+  !isDelete(s, row) && later.some((each) => keyOf(s, each) === keyOf(s, row) && isDelete(s, each))
 const ascending = (a, b) => (a > b) - (a < b)
 const latest = (...values) =>
   values
@@ -41,7 +44,7 @@ const byKey = (s, rows) => {
   return groups
 }
 
-export const merge = (s, target, fresh, { isMissing, isLater }) => {
+export const merge = (s, target, fresh, { isMissing, isLater, later }) => {
   const [groups, sequence] = [byKey(s, fresh), sequenceOf(s)]
   const changing = updatedOf(s)
     ? [...updatedOf(s), sequence ?? [], s.incremental === "yes" ? "moment" : []].flat()
@@ -49,11 +52,12 @@ export const merge = (s, target, fresh, { isMissing, isLater }) => {
   const kept = target.flatMap((old) => {
     const row = groups.get(keyOf(s, old))?.at(-1)
     if (!row) return isMissing(old) ? [] : old
-    if (isLater(old) || (sequence && old[sequence] > row[sequence])) return old
+    if (isLater(old) || isIdle(s, row, later) || (sequence && old[sequence] > row[sequence])) return old
     return isDelete(s, row) ? [] : { ...old, ...Object.fromEntries(changing.map((name) => [name, row[name]])) }
   })
   const inserted = [...groups]
     .filter(([key, group]) => !target.some((old) => keyOf(s, old) === key) && !isDelete(s, group.at(-1)))
+    .filter(([, group]) => !isIdle(s, group.at(-1), later))
     .map(([, group]) => group.at(-1))
   const counts = {
     rows_inserted: inserted.length,
@@ -86,7 +90,7 @@ const withRow = (s, versions, row, { now, isNewest }) => {
   return [...others, last, ...startedAt(last.valid_to)]
 }
 
-export const keepHistory = (s, target, fresh, { isMissing, isLater, now }) => {
+export const keepHistory = (s, target, fresh, { isMissing, isLater, later, now }) => {
   const [groups, sequence] = [byKey(s, fresh), sequenceOf(s)]
   const byClock = !sequence || ["date", "timestamp"].includes(dataTypes(s)[sequence])
   const missedAt = (version) => (byClock ? now : latest(...[version, ...fresh].map((row) => row[sequence])))
@@ -95,7 +99,7 @@ export const keepHistory = (s, target, fresh, { isMissing, isLater, now }) => {
     const [current, group] = [currentOf(versions), groups.get(key)]
     if (!group)
       return versions.map((each) => (each === current && isMissing(each) ? ended(s, each, missedAt(each)) : each))
-    if (current && isLater(current)) return versions
+    if ((current && isLater(current)) || (!sequence && isIdle(s, group[0], later))) return versions
     return group.reduce((all, row) => withRow(s, all, row, { now, isNewest: row === group.at(-1) }), versions)
   })
   const counts = {

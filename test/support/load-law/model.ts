@@ -49,6 +49,7 @@ const commit = (s, { rows: target, writes }, source, flags) => {
   const how = {
     isMissing: s.deleteMissing === "yes" || (s.mode === "merge" && isBackfill(flags)) ? isMissing : nowhere,
     isLater: flags.to === undefined ? nowhere : within({ from: flags.to }),
+    later: flags.to === undefined ? [] : source.filter(within({ from: flags.to })),
     now: `write ${String(writes).padStart(3, "0")}`,
   }
   const rebuilds = flags.fullRefresh && s.mode === "merge"
