@@ -25,6 +25,7 @@ import * as Models from "./Models/Models.js"
 import * as ResolveSecrets from "./ResolveSecrets.js"
 import { sailProblems } from "./SailGaps.js"
 import { secretsOf } from "./SecretProviders.js"
+import { sharedTargets } from "./SharedTargets.js"
 import { variableProblems } from "./SqlVariables.js"
 
 export interface FileOptions extends LoadOptions, EngineOptions {
@@ -54,6 +55,7 @@ export const graphOf = (
     const problems = [
       ...(spark.engine === "sail" && spark.connect_string === undefined ? sailProblems(graph) : []),
       ...(hasOwnSession ? [] : variableProblems(graph, spark)),
+      ...sharedTargets(graph),
     ]
     return problems.length > 0 ? yield* new InvalidConfigError({ problems }) : graph
   })
@@ -152,8 +154,9 @@ export const runFile = (
           options.report === undefined
             ? Layer.empty
             : (yield* Effect.promise(() => import("../Hooks/Report/Report.js"))).layer(options.report, graph)
+        const givenParams = options.overrides?.flatMap((override) => /^:([^=]+)=/.exec(override)?.[1] ?? []) ?? []
         const run = { graph, sparkConf: loaded.config.spark.spark_conf, runId: options.runId }
-        return yield* runGraph(loaded.pipeline, graph, { ...options, prelude }, (work) =>
+        return yield* runGraph(loaded.pipeline, graph, { ...options, prelude, givenParams }, (work) =>
           onSpark(work as Effect.Effect<void, unknown>, loaded.spark, options),
         ).pipe(Effect.provide(Layer.merge(Hooks.layer(loaded.config, loaded.hooks, run), report)))
       }).pipe(

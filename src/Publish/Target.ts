@@ -84,6 +84,8 @@ export interface PostgresFacts {
   readonly canStage: boolean
   /** The sets of columns that foreign keys of other tables refer to. */
   readonly referencedKeys: ReadonlyArray<ReadonlyArray<string>>
+  /** The columns that have a default, or a number from a sequence. */
+  readonly filled?: ReadonlyArray<string>
   /** The columns that an UPDATE may set to their default. */
   readonly resettable: ReadonlyArray<string>
 }

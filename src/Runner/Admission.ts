@@ -157,7 +157,7 @@ export const judge = (
       yield* Effect.logWarning(
         `Cannot tell whether ${shown} has changed since an earlier try wrote from it. If it has, the outputs of this run disagree.`,
       )
-    if (replaced && replaced.id !== write.id && replaced.impact === "changes")
+    if (replaced && replaced.id !== write.id && replaced.impact === "changes" && !replaced.replacesRange)
       yield* Effect.logWarning(
         `It writes other rows than its earlier try did. Those that only that try had stay in ${write.places[0]?.shown}.`,
       )

@@ -21,6 +21,10 @@ const placeOfMistake = (step: Step, { index, key }: CheckMistake, sql: SparkErro
   return value && isScalar(value) && value.text === sql?.text ? originWithin(value, sql.offset) : placeOf(step, ...path)
 }
 
+/** As a word of its own: the user `postgres` is not what `org.postgresql` is about. */
+const repeats = (message: string, text: string): boolean =>
+  new RegExp(`${text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")}${/[a-z]$/i.test(text) ? "(?![a-z])" : ""}`).test(message)
+
 const placeOfError = (step: Step, error: unknown): Origin | undefined => {
   if (error instanceof DataCheckError)
     return placeOf(
@@ -38,7 +42,7 @@ const placeOfError = (step: Step, error: unknown): Origin | undefined => {
   // The path or table that Spark complains of is most likely the longest value that its message repeats.
   const message = spark.message.replaceAll("`", "")
   const [repeated] = scalarsIn(child(step.source, "config"))
-    .filter(({ kind, text }) => kind === "string" && text.length > 2 && message.includes(text.replace(/^\.\//, "")))
+    .filter(({ kind, text }) => kind === "string" && text.length > 2 && repeats(message, text.replace(/^\.\//, "")))
     .sort((a, b) => b.text.length - a.text.length)
   return repeated?.origin ?? placeOf(step, "name")
 }

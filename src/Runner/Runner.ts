@@ -3,7 +3,7 @@
  * `Execution` (which components run), `Dispatch` (when), `Task` (one component, with its retries) and `Attempt` (one try).
  */
 import { Cause, Clock, Effect, Either, Exit } from "effect"
-import { InvalidConfigError } from "../Config/Problem.js"
+import { InvalidConfigError, invalid } from "../Config/Problem.js"
 import type { Payload } from "../Events/Events.js"
 import type { ComponentResult, PipelineResult, PipelineStatus } from "../Events/Results.js"
 import type * as Revision from "../Spark/Revision.js"
@@ -29,6 +29,8 @@ export interface RunOptions extends OpenRun.Options, Validate.Options, Revision.
   /** Selectors: a name, a glob or `tag:x`, with `+` before it for its upstream or after it for its downstream. */
   readonly only?: ReadonlyArray<string> | undefined
   readonly resetBreakers?: boolean | undefined
+  /** @internal The names of the parameters that were set beside the config. */
+  readonly givenParams?: ReadonlyArray<string>
   /** @internal Events from before the run had its id. */
   readonly prelude?: ReadonlyArray<Payload>
 }
@@ -56,6 +58,7 @@ export const runGraph = <R>(
     // A misspelt selector must not leave a journal behind.
     yield* Backfill.check(options, graph, yield* selection(graph, options.only))
     const journal = yield* OpenRun.open(pipeline.name, options)
+    yield* requireParams(journal, options.givenParams)
     const earlier = journal.records.length > 0 ? scopeOf(journal.records) : []
     const only = options.only?.length ? options.only : options.resume ? earlier : undefined
     const selected = yield* selection(graph, only)
@@ -84,6 +87,20 @@ export const runGraph = <R>(
       }),
     ).pipe(Effect.annotateLogs({ pipeline: pipeline.name, run_id: journal.runId }))
   }).pipe(Effect.scoped)
+
+/** The journal has no values, which may be secret. With their defaults, the rest of the run would be about other rows. */
+const requireParams = ({ runId, records }: OpenRun.OpenRun, given: ReadonlyArray<string> = []) => {
+  const missing = records
+    .findLast((record) => record.type === "started")
+    ?.params?.filter((name) => !given.includes(name))
+  return missing?.length
+    ? invalid(
+        `The run ${runId} was started with ${missing.map((name) => `--param ${name}=…`).join(" ")}.`,
+        undefined,
+        "To continue it, give that again.",
+      )
+    : Effect.void
+}
 
 /** The names of the selected components, or `undefined` for all. */
 const selection = (graph: Graph, only: ReadonlyArray<string> | undefined) =>
@@ -120,7 +137,11 @@ const succeededAlready = (run: RunContext.RunContext): Effect.Effect<PipelineRes
   })
 
 /** Tells the journal and the hooks that the run has started. */
-const announce = (run: RunContext.RunContext, { prelude = [], runKey }: RunOptions, only: RunOptions["only"]) =>
+const announce = (
+  run: RunContext.RunContext,
+  { prelude = [], runKey, givenParams }: RunOptions,
+  only: RunOptions["only"],
+) =>
   Effect.gen(function* () {
     const { graph, runId, pipelineName } = run
     const at = new Date().toISOString()
@@ -132,6 +153,7 @@ const announce = (run: RunContext.RunContext, { prelude = [], runKey }: RunOptio
       at,
       only,
       backfill: run.backfill,
+      params: givenParams?.length ? givenParams : undefined,
       isKeyed: runKey !== undefined || undefined,
     })
     yield* Effect.forEach(prelude, run.emit)

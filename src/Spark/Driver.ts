@@ -93,6 +93,8 @@ export interface WriteRequest extends WriteSpec {
   readonly backfill?: Backfill | undefined
   /** @internal Its place, from 0, in a backfill that is made in pieces. */
   readonly piece?: number | undefined
+  /** @internal Where the last of those pieces ends. */
+  readonly lastEnd?: string | undefined
   /** @internal Checks the rows, once it is known which of them are new, and gives those that may be written. */
   readonly gate?: ((part: Part) => Effect.Effect<Relation, SparkError, Scope.Scope>) | undefined
   /** @internal The files of a local target that go in the step that adds the rows, by their names within it. */

@@ -78,6 +78,10 @@ it("a range must be one of the column's type, and a backfill warns of what it le
       [{ incremental: { column: "v" } }, undefined, "only if it starts with a date"],
     ])
       expect(yield* refusalOf(write(source, config, backfill))).toContain(words)
+    const text = parquet(spark)
+    yield* text.write("SELECT '2026-10-25T02:50:00' AS day", daily)
+    for (const time of ["2026-10-25 09:00:00", "2026-10-25T02:10:00+01:00"])
+      expect(yield* refusalOf(text.write(`SELECT '${time}' AS day`, daily))).toContain(time)
     yield* write(days("1 1 a"), daily)
     expect(yield* logOf(write(source, daily, { from: "2026-03-03" }))).toContain(
       "ends at 2026-03-01, and the source has more rows",
@@ -183,6 +187,22 @@ it("checks and warnings mind the rows that are loaded already", async () => {
   expect(await run("(3, 0, 2), (4, -400, 3)")).toMatch(/^0 /)
   expect(await run("(5, 0, 2)")).toContain("which is in the future")
   expect(await run("(1, 9, 1), (4, -400, 1)", "--full-refresh")).toMatch(/^2 .*freshness\(day\): the newest value/s)
+})
+
+it("two models cannot take each other's table, a computed name runs last, and a resume needs its parameters", async () => {
+  const model = (header, query) => `/* model\nmaterialized: table\n${header}\n*/ ${query}`
+  const namespace = unique("n")
+  const root = folder({
+    "pipeline.conf": `name: ${namespace}, version: 1, spark { app_name: T, engine: sail }, models.namespace: ${namespace}, params { n: 1, db: ${namespace} }`,
+    "models/a.sql": model("", "SELECT * FROM IDENTIFIER(:db || '.z')"),
+    "models/z.sql": model("checks: [{ type: range, column: n, max: 1 }]", "SELECT :n AS n"),
+  })
+  const file = `${root}/pipeline.conf`
+  expect((await cli(["validate", file, "--json"])).json.components).toEqual(["z", "z#view", "a", "a#view"])
+  expect((await cli(["run", file, "--param", "n=2"])).stderr).toContain("A check failed")
+  expect((await cli(["run", file, "--resume"])).stderr).toContain("was started with --param n=")
+  fs.writeFileSync(`${root}/models/b.sql`, model(`table: ${namespace}.z`, "SELECT 1 AS n"))
+  expect((await cli(["validate", file])).stderr).toContain("one would lose the other's rows")
 })
 
 it.each([

@@ -44,7 +44,7 @@ it("a merge keeps what PostgreSQL has beside the rows, and a range is not replac
     expect(psql(`SELECT id, v, seen, doc FROM ${table} ORDER BY 1`)).toEqual(["1|b|1|{}", "2|b|2|"])
   }))
 
-it("Iceberg rewrites only the partitions in range, and a full refresh gives Delta new columns", () =>
+it("Iceberg rewrites only the partitions in range, and a full refresh gives it and Delta new columns", () =>
   withConnectors(function* (spark) {
     const daily = { incremental: { column: "day" } }
     const iceberg = targetOf(spark, () => ({ format: "iceberg", table: `${unique("db")}.t`, partition_by: ["day"] }))
@@ -58,9 +58,21 @@ it("Iceberg rewrites only the partitions in range, and a full refresh gives Delt
     yield* iceberg.write(days("1 1 b", "2 2 b", "3 3 b"), daily)
     expect([before.length, yield* firstDay]).toEqual([1, before])
 
+    yield* iceberg.write(`SELECT day, 'x' AS id FROM (${days("1 1 a")})`, daily, { fullRefresh: true })
+    expect(yield* iceberg.rows("struct(*)")).toEqual(["{2026-03-01, x}"])
+
     const delta = targetOf(spark, () => ({ format: "delta", table: unique("t") }))
     yield* delta.write(days("1 1 a", "2 2 a"), daily)
     yield* delta.write(days("1 1 a", "2 2 b"), daily)
     yield* delta.write(`SELECT day, 'x' AS id FROM (${days("1 1 a")})`, daily, { fullRefresh: true })
     expect(yield* delta.rows("struct(*)")).toEqual(["{2026-03-01, x}"])
+  }))
+
+it("a history in PostgreSQL takes later nulls, but no rows that lack a column", () =>
+  withConnectors(function* (spark) {
+    const { write, rows } = targetOf(spark, () => at(unique("t")))
+    const history = { mode: "history", merge_keys: ["id"] }
+    for (const v of ["'a'", "string(NULL)"]) yield* write(`SELECT 1 AS id, ${v} AS v`, history)
+    expect(yield* refusalOf(write("SELECT 1 AS id", history))).toContain("has the column v, and the rows do not")
+    expect(yield* rows("v", "valid_to IS NULL")).toEqual(["a false", "null true"])
   }))

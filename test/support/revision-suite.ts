@@ -83,6 +83,8 @@ export const revisionSuite = (kinds, onEngine) => {
         to: "2026-03-03",
       })
       expect(yield* rows(...STORED)).toEqual(["1 1 a", "2 2 b", "3 2 a", "5 5 a"])
+      yield* write(days("2 1 earlier"), config, { from: "2026-03-01", to: "2026-03-03", step: "1 day" })
+      expect(yield* rows(...STORED)).toEqual(["2 1 earlier", "5 5 a"])
     },
   )
 

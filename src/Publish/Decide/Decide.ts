@@ -60,7 +60,7 @@ const checkRequest = (target: Target, write: Write): void => {
     throw new Refusal(`${target.shown.replace(/^table /, "")} is a view, so it cannot be written to.`)
   if (target.kind === "table" && target.format && target.format !== format && [target.format, format].some(isLakehouse))
     throw new Refusal(
-      `${target.shown.replace(/^table /, "")} is a table of ${target.format}, not of ${format}.\nSet format to that.`,
+      `${target.shown.replace(/^table /, "")} is a table of ${target.format}, not of ${format}.\nSet format to that, or drop the table.`,
     )
   if (target.kind === "path" && write.mode === "overwrite") guardProtected(target)
 }

@@ -29,6 +29,13 @@ export const forDatabase = (target: DatabaseTarget, write: Write, direct: Plan):
     ? fit(write.rows, columns, rulesFor(target, write, { ...abilities, fillsIn: true }))
     : direct.fit
   if (!postgres) return { ...direct, strategy, fit: fitted }
+  const lacking = columns?.find(
+    ({ name }) => !postgres.filled?.includes(name) && !fitted.outputs.some((output) => output.name === name),
+  )
+  if (lacking && mode === "history" && (write.onSchemaChange ?? "fail") === "fail" && !write.merge?.updateColumns)
+    throw new Refusal(
+      `${shown} has the column ${lacking.name}, and the rows do not, so new versions would have null there.\nAdd it to the rows, or set on_schema_change: evolve to write without it.`,
+    )
   const unknown = fitted.changes.find(({ type }) => !nativeType(type))
   if (unknown)
     throw new Refusal(`PostgreSQL has no type for the column ${unknown.path.join(".")}.\nConvert it with to_json.`)

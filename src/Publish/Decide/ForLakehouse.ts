@@ -1,4 +1,5 @@
 /** The decision for Delta and Iceberg, by table or by path. */
+import { agree } from "../../Schema/DataType.js"
 import * as Options from "../../Spark/Options.js"
 import { isMerging } from "../../Spark/Revision.js"
 import {
@@ -39,6 +40,12 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
   )
     throw noPartitions(target)
   if (!target.exists || !target.columns || replacesDefinition) return plan
+  if (format === "iceberg" && write.isRebuilt && outgrows(target, write, plan))
+    return {
+      ...plan,
+      partitionBy: plan.partitionBy.length > 0 ? plan.partitionBy : (target.partitionBy ?? []),
+      definition: { location: undefined, hive: undefined },
+    }
 
   const differs = plan.partitionBy.length > 0 && !sameNames(plan.partitionBy, target.partitionBy ?? plan.partitionBy)
   if (differs && !isMerging(plan.mode)) throw otherPartitioning(target, plan.partitionBy)
@@ -54,6 +61,16 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
       ...mergeSettings(plan).ignored.map((key) => `The option ${key}`),
     ].map((what) => `${what} has no effect on a merge into ${target.shown}.`),
   }
+}
+
+/** Whether the rows need another definition. A partition's transform, such as days(at), could not be stated again. */
+const outgrows = ({ columns = [], partitionBy = [] }: Target, { rows }: Write, plan: Plan): boolean => {
+  const fieldOf = (column: string) => rows.fields.find(({ name }) => name === column)
+  const differs =
+    columns.length !== rows.fields.length ||
+    columns.some(({ name, type }) => !agree(fieldOf(name)?.type ?? "void", type)) ||
+    (plan.partitionBy.length > 0 && !sameNames(plan.partitionBy, partitionBy))
+  return differs && (plan.partitionBy.length > 0 || partitionBy.every(fieldOf))
 }
 
 const DELTA_SETTINGS: Readonly<Record<string, string>> = {

@@ -42,7 +42,12 @@ const partsOf = (name: string): Array<string> =>
 interface Facts {
   readonly exists: boolean
   readonly can_stage: boolean | null
-  readonly columns: ReadonlyArray<{ readonly name: string; readonly native: string; readonly computed: boolean }> | null
+  readonly columns: ReadonlyArray<{
+    readonly name: string
+    readonly native: string
+    readonly computed: boolean
+    readonly filled: boolean
+  }> | null
   readonly referrers: ReadonlyArray<{ readonly name: string; readonly key: ReadonlyArray<string> }> | null
 }
 
@@ -55,6 +60,7 @@ const factsOf = (table: string, schema: string | undefined): string => `
       SELECT json_agg(json_build_object(
         'name', attname,
         'native', CASE typtype WHEN 'd' THEN format_type(typbasetype, typtypmod) ELSE format_type(atttypid, atttypmod) END,
+        'filled', atthasdef OR coalesce(to_jsonb(a) ->> 'attidentity', '') <> '',
         'computed', coalesce(to_jsonb(a) ->> 'attgenerated', '') <> '') ORDER BY attnum)
       FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid WHERE attrelid = target AND attnum > 0 AND NOT attisdropped),
     'referrers', (
@@ -92,6 +98,7 @@ const lookAtPostgres = (driver: Driver, name: string, { options, rows }: Write) 
         // A schema that is not there is for PostgreSQL to complain of.
         canStage: facts.can_stage ?? !facts.exists,
         referencedKeys: facts.referrers?.map(({ key }) => key) ?? [],
+        filled: facts.columns?.flatMap(({ name, filled }) => (filled ? name : [])) ?? [],
         resettable: facts.columns?.flatMap(({ name, computed }) => (computed ? [] : name)) ?? [],
       },
     }

@@ -21,8 +21,10 @@ export interface Revision {
   /** Whether the rows have `DELETED`. */
   readonly hasDeletes: boolean
   readonly deletesMissing: boolean
-  /** The rows of the target that can be missing, if not all. Those past its end stay as they are. */
+  /** The rows of the target that can be missing, if not all. */
   readonly range: Range | undefined
+  /** Those from this value of the range's column on stay as they are. */
+  readonly end: string | undefined
   /** For a history: its two columns, and the time of the write in their type, if they hold times. */
   readonly history:
     | { readonly from: string; readonly to: string; readonly now: { text: string; type: string } | undefined }
@@ -87,10 +89,10 @@ export const matching = ({ keys }: Revision, { name, same }: Dialect): string =>
 export const notOlder = ({ sequenceBy: column }: Revision, { name }: Dialect): string | undefined =>
   column && `t.${name(column)} IS NULL OR s.${name(column)} >= t.${name(column)}`
 
-export const notPastRange = ({ range }: Revision, { inRange }: Dialect): string | undefined =>
-  range?.to === undefined
+export const notPastRange = ({ range, end }: Revision, { inRange }: Dialect): string | undefined =>
+  !range || end === undefined
     ? undefined
-    : `coalesce(${inRange({ column: range.column, type: range.type, to: range.to })}, true)`
+    : `coalesce(${inRange({ column: range.column, type: range.type, to: end })}, true)`
 
 export const missing = ({ deletesMissing, range }: Revision, { inRange }: Dialect): string | undefined =>
   deletesMissing ? (range ? inRange(range) : "true") : undefined

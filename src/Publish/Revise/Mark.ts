@@ -88,7 +88,7 @@ const greatest = (site: Site, range: Range): Effect.Effect<string | undefined, S
   })
 
 const UNORDERED =
-  "and text is in the order of time only if it starts with a date such as 2026-03-01.\nCast the column to a date, a timestamp or a number in your query."
+  "and text is in the order of time only if it starts with a date such as 2026-03-01, has one form throughout, and has no offset from UTC.\nCast the column to a date, a timestamp or a number in your query."
 
 const fromMark = (site: Site, open: Range): Effect.Effect<Range, SparkError> =>
   Effect.gen(function* () {
@@ -162,6 +162,17 @@ const warnOfGap = (site: Site, open: Range, from: string) =>
       )
   })
 
+/** Text that does not sort by time among the rest. Within the mark's own day it is looked for before the mark too. */
+const misplacedIn = ({ from, after, to }: Range, value: string) => {
+  const mark = to === undefined ? (from ?? after ?? "") : ""
+  const test = [
+    `NOT ${value} RLIKE ${quoteText(DATED)}`,
+    `${value} RLIKE '[:.][0-9]+ ?[+-](?!00:?00$)[0-9:]+$'`,
+    ...(mark.length > 10 ? [`substring(${value}, 11, 1) NOT IN ('', ${quoteText(mark[10] ?? "")})`] : []),
+  ].join(" OR ")
+  return { test, suspect: mark.length > 10 ? `(${value} >= ${quoteText(mark.slice(0, 10))} AND (${test}))` : "false" }
+}
+
 /** Those of the rows that pass the writer's checks. */
 export const checked = (site: Site, rows: Relation): Effect.Effect<Relation, SparkError, Scope.Scope> => {
   const { gate, piece = 0, backfill } = site.write
@@ -179,9 +190,10 @@ export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, Spark
     const { name, value } = givenColumn(site, range)
     const [column, condition] = [quote(name), within(range, value)]
     const all = new DataFrame(driver, write.relation)
+    const misplaced = kindOf(range.type) === "text" ? misplacedIn(range, value) : undefined
     // The first piece has taken the nulls, if a check sets them aside.
-    const { relation } =
-      condition === "true" ? all : all.filter(write.piece ? condition : `(${condition}) OR ${value} IS NULL`)
+    const suspects = [...(write.piece ? [] : [`${value} IS NULL`]), ...(misplaced ? [misplaced.suspect] : [])]
+    const { relation } = condition === "true" ? all : all.filter([`(${condition})`, ...suspects].join(" OR "))
     const sound = new DataFrame(driver, yield* checked(site, relation))
     const before = `A row for ${target.shown} has the ${name} `
     const isNull = refuseValue(
@@ -189,9 +201,8 @@ export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, Spark
       column,
       `, so no incremental load could tell whether it is new.\nGive it a value in your query, filter it out, or quarantine it with a not_null check.`,
     )
-    const isOdd =
-      kindOf(range.type) === "text"
-        ? ` WHEN NOT ${value} RLIKE ${quoteText(DATED)} THEN ${refuseValue(`${before}"`, column, `", ${UNORDERED}`)}`
-        : ""
+    const isOdd = misplaced
+      ? ` WHEN ${misplaced.test} THEN ${refuseValue(`${before}"`, column, `", ${UNORDERED}`)}`
+      : ""
     return sound.withColumn(name, expr(`CASE WHEN ${column} IS NULL THEN ${isNull}${isOdd} ELSE ${column} END`))
   })

@@ -84,6 +84,8 @@ export const newRows = (site: Site, range: Range | undefined): Effect.Effect<New
         ...merge.updateColumns.map(spelt),
         ...(range && mode === "merge" && !keys.includes(range.column) ? [range.column] : []),
       ],
+      // A later piece puts right what this one merges over its rows, but could not take back a version.
+      end: isBackfill ? (mode === "merge" && write.lastEnd) || range.to : undefined,
       hasDeletes: merge.deleteWhen !== undefined,
       deletesMissing: deletes && (!isPartial || first !== undefined),
       range: isBackfill

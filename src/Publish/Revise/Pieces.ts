@@ -60,6 +60,7 @@ export const inPieces = (
       const result = yield* publish({
         ...request,
         piece,
+        lastEnd: whole.to,
         backfill: { from, to },
         entry: {
           id: digestOf([entry.id, piece]),

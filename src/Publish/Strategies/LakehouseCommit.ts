@@ -31,7 +31,8 @@ export const publish: Strategy = (write) =>
     const options = Options.merge(Options.merge(yield* marksOf(write), request.options), evolution)
     // Delta's own overwrite of a table keeps its properties, and unlike the V2 call can change its columns.
     const redefines =
-      format === "delta" && mode === "overwrite" && Options.get(options, "overwriteSchema")?.toLowerCase() === "true"
+      plan.definition !== undefined ||
+      (format === "delta" && mode === "overwrite" && Options.get(options, "overwriteSchema")?.toLowerCase() === "true")
     const inPlace = target.exists && "table" in place && !redefines
     const creating = format === "delta" && "path" in place && mode !== "ignore" && mode !== "error" ? "append" : "error"
     const sent = driver.write({

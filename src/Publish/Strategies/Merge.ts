@@ -99,9 +99,12 @@ const changesOf = ({ driver, target, plan, request }: Publication, revision: Rev
     const missing = (hasKeys ? candidates.join(rows.alias("s"), expr(on), "anti") : candidates)
       .select(...keys.map((key) => col(key)))
       .distinct()
-    const source = rows
-      .withColumn(IS_MISSING, lit(false))
-      .unionByName((yield* held(missing)).withColumn(IS_MISSING, lit(true)), { allowMissingColumns: true })
+    // Spark loses a column when it folds the constants of a union into the condition.
+    const source = yield* held(
+      rows
+        .withColumn(IS_MISSING, lit(false))
+        .unionByName(missing.withColumn(IS_MISSING, lit(true)), { allowMissingColumns: true }),
+    )
     const isGiven = `NOT s.${IS_MISSING}`
     return {
       source,

@@ -6,9 +6,11 @@ import { DataFrame } from "../../Spark/DataFrame.js"
 import type { Driver, WriteRequest } from "../../Spark/Driver.js"
 import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
+import { revises } from "../../Spark/Revision.js"
 import { amend, SparkError } from "../../Spark/SparkError.js"
 import { reached } from "../CrashPoints.js"
 import { DELETED } from "../Revise/Clauses.js"
+import { emptyOf } from "../Revise/OldRows.js"
 import { encoded } from "../Rows.js"
 import { writeAside } from "../Staging.js"
 import type { DatabaseTarget, PostgresFacts } from "../Target.js"
@@ -70,8 +72,8 @@ const stage = (write: Write, staged: string) =>
     const rows = new DataFrame(driver, request.relation)
     yield* execute(write, createStaging(target, plan, staged))
     reached("staging")
-    // Spark gives a new table its types, which the values' text would not show.
-    if (!target.exists) yield* send(rows.limit(0))
+    // Spark gives a new table its types, which the values' text would not show. One that is to be revised must take later nulls.
+    if (!target.exists) yield* send(revises(request) ? emptyOf(driver, (yield* rows.schema).fields) : rows.limit(0))
     return yield* send(encoded(rows, plan, plan.revision?.hasDeletes ? [DELETED] : []))
   })
 

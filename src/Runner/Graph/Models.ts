@@ -7,7 +7,7 @@ import { Accesses, keyOf } from "./Accesses.js"
 import { closure, invert, parentsFirst, stronglyConnected } from "./Algorithms.js"
 import { placeOfText } from "./Origins.js"
 import { asView, declaredOrder, declaredParents } from "./SerialOrder.js"
-import { isExclusive, placeOf, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
+import { isExclusive, isOpaque, placeOf, type Step, storedOf, targetsOf, viewsOf } from "./Step.js"
 
 const isModel = (step: Step | undefined): boolean => step?.traits.isModel === true
 
@@ -78,7 +78,14 @@ export const orderWithModels = (written: ReadonlyArray<Step>): Array<Step> => {
   const steps = declaredOrder(linked(written))
   const [needs, behind] = [needsOf(steps), keptBehind(steps)]
   const children = invert(needs.map((parents, index) => [...parents, ...(behind[index] ?? [])]))
-  const models = parentsFirst(needs).filter((index) => isModel(steps[index]))
+  // One whose names only Spark can work out may read any other, so it comes as late as it can.
+  const unsure = closure(
+    [...steps.keys()].filter((index) => isModel(steps[index]) && isOpaque(steps[index] as Step)),
+    (index) => children[index] ?? [],
+  )
+  const models = parentsFirst(needs)
+    .filter((index) => isModel(steps[index]))
+    .sort((a, b) => Number(unsure.has(a)) - Number(unsure.has(b)))
   const late = closure(models, (index) => children[index] ?? [])
   return [
     ...steps.filter((_, index) => !late.has(index)),

@@ -82,6 +82,8 @@ export type JournalRecord =
       readonly at: string
       readonly only?: ReadonlyArray<string> | undefined
       readonly backfill?: Backfill | undefined
+      /** The names of the parameters that were set beside the config. */
+      readonly params?: ReadonlyArray<string> | undefined
       /** Whether its id is a run key, which must be remembered for good. */
       readonly isKeyed?: boolean | undefined
     }

@@ -48,7 +48,7 @@ const commit = (s, { rows: target, writes }, source, flags) => {
   const isMissing = (row) => scope(row) && !source.some((each) => keyOf(s, each) === keyOf(s, row))
   const how = {
     isMissing: s.deleteMissing === "yes" || (s.mode === "merge" && isBackfill(flags)) ? isMissing : nowhere,
-    isLater: flags.to === undefined ? nowhere : within({ from: flags.to }),
+    isLater: flags.to === undefined ? nowhere : within({ from: s.mode === "merge" ? flags.end : flags.to }),
     later: flags.to === undefined ? [] : source.filter(within({ from: flags.to })),
     now: `write ${String(writes).padStart(3, "0")}`,
   }
@@ -79,7 +79,7 @@ export const simulate = (s, start, { source, flags }) => {
   const run = { state: start, passed: [start], counts: {}, touched: [] }
   for (const piece of piecesOf(flags)) {
     try {
-      const { state, range, counts, touched } = commit(s, run.state, source, piece)
+      const { state, range, counts, touched } = commit(s, run.state, source, { ...piece, end: flags.to })
       for (const [name, count] of Object.entries(counts)) run.counts[name] = (run.counts[name] ?? 0) + count
       Object.assign(run, { state, range: flags.step ? flags : range })
       run.passed.push(state)
