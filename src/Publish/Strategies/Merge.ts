@@ -99,7 +99,6 @@ const changesOf = ({ driver, target, plan, request }: Publication, revision: Rev
     const missing = (hasKeys ? candidates.join(rows.alias("s"), expr(on), "anti") : candidates)
       .select(...keys.map((key) => col(key)))
       .distinct()
-    // Spark loses a column when it folds the constants of a union into the condition.
     const source = yield* held(
       rows
         .withColumn(IS_MISSING, lit(false))
@@ -110,10 +109,8 @@ const changesOf = ({ driver, target, plan, request }: Publication, revision: Rev
       source,
       clauses: {
         ...clauses,
-        on: hasKeys
-          ? all(on, `${isGiven} OR (${missingIf})`)
-          : all(`t.${keys[0]} = s.${keys[0]}`, `s.${IS_MISSING}`, missingIf),
-        deleteIf: `s.${IS_MISSING}${deleteIf ? ` OR (${deleteIf})` : ""}`,
+        on: hasKeys ? on : all(`t.${keys[0]} = s.${keys[0]}`, `s.${IS_MISSING}`, missingIf),
+        deleteIf: `${all(`s.${IS_MISSING}`, missingIf)}${deleteIf ? ` OR (${deleteIf})` : ""}`,
         updateIf: all(isGiven, updateIf),
         insertIf: all(isGiven, insertIf),
       },
