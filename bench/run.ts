@@ -3,10 +3,11 @@ import * as fs from "node:fs"
 import * as os from "node:os"
 import * as path from "node:path"
 import * as library from "./library.js"
+import * as loading from "./loading.js"
 import * as processes from "./processes.js"
 import * as reading from "./reading.js"
 
-const all = { ...processes, ...library, ...reading }
+const all = { ...processes, ...library, ...reading, ...loading }
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(all)
 const unknown = names.find((name) => !(name in all))
 if (unknown) throw new Error(`There is no benchmark "${unknown}". There are ${Object.keys(all).join(", ")}.`)

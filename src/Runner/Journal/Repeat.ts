@@ -150,8 +150,11 @@ export const agreeing = (
 ): Either.Either<Array<Source>, Stop> => {
   const unknown: Array<Source> = []
   const outdates = new Map<string, string>()
-  // This write may have read a source before or after this process wrote it.
-  const histories = [applied.filter(isInherited), applied]
+  // This write may have read a source before, between or after this process's writes to it.
+  const between = applied
+    .filter((other) => !isInherited(other) && shared(other.places, write.sources))
+    .map(({ sequence }) => applied.filter((other) => isInherited(other) || other.sequence <= sequence))
+  const histories = [applied.filter(isInherited), ...between.slice(0, -1), applied]
   for (const other of applied) {
     const isReplaced = other.component === write.component && other.key === write.key
     if (!isInherited(other) || isOutdated(other) || isQuarantine(other) || isReplaced || voided.includes(other))
