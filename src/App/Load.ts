@@ -8,6 +8,7 @@ import * as Hocon from "../Config/Hocon/Document.js"
 import { at, child, isScalar, type Obj, toPlain } from "../Config/Hocon/Value.js"
 import { type Entry, inspect, type PipelineConfig } from "../Config/Inspect.js"
 import { type Project, withModels } from "../Config/ModelFiles.js"
+import { flaggedIn } from "../Config/Params.js"
 import type { LoadOptions } from "../Config/PipelineConfig.js"
 import { format, InvalidConfigError, type Problem, sorted } from "../Config/Problem.js"
 import type { SparkSettings } from "../Config/SparkConfig.js"
@@ -136,7 +137,9 @@ export const assemble = (
     const load = makeLoader()
     const python = unresolved?.python ?? (yield* PythonComponents.open(document.root, entries))
     const paramsUsed = new Set<string>()
-    const makeStep = (draft: Step.Draft) => {
+    const flagged = flaggedIn(document)
+    const makeStep = (own: Step.Draft) => {
+      const draft = Params.withoutOwn(own, flagged)
       for (const name of Params.namesUsed(draft)) paramsUsed.add(name)
       return Either.mapLeft(Params.makeStep(draft, config?.params, unresolved?.config.params), (problem) => [problem])
     }

@@ -46,3 +46,11 @@ export const paramsOf = ({ root, referenced }: Document): Value | undefined => {
   const fields = [...block.fields].filter(([, { value }]) => Either.isRight(decode(Param, value, "params")))
   return keepingCodes({ ...block, fields: new Map(fields) })
 }
+
+/** The names that `--param` has set. */
+export const flaggedIn = ({ root }: Document): Array<string> => {
+  const block = child(root, "params")
+  return block?.kind === "object"
+    ? [...block.fields].flatMap(([name, { value }]) => (value.origin.file === "--param" ? name : []))
+    : []
+}

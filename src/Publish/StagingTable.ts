@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto"
 import * as path from "node:path"
 import { Effect, type Scope } from "effect"
+import { entriesOf } from "../Disk/Folders.js"
 import { quote, showNullable } from "../Schema/DataType.js"
 import { DataFrame } from "../Spark/DataFrame.js"
 import { DataFrameReader } from "../Spark/DataFrameReader.js"
@@ -10,13 +11,14 @@ import type { Entry } from "../Spark/Ledger.js"
 import { quoteParts, quoteText } from "../Spark/Names.js"
 import * as Options from "../Spark/Options.js"
 import { localPath } from "../Spark/Paths.js"
-import type { SparkError } from "../Spark/SparkError.js"
+import { refused, type SparkError } from "../Spark/SparkError.js"
 import * as Catalog from "./Catalog.js"
 import { reached } from "./CrashPoints.js"
+import { isData } from "./Files.js"
 import * as PendingWrite from "./PendingWrite.js"
 import { alter } from "./SchemaChanges.js"
 import { retryable, writeAside } from "./Staging.js"
-import type { Publication } from "./Strategies/Strategy.js"
+import { isRevision, type Publication } from "./Strategies/Strategy.js"
 import * as TableJob from "./TableJob.js"
 import { type HiveStorage, sameName, type TableTarget } from "./Target.js"
 
@@ -99,6 +101,8 @@ export const open = (
           if (steps.swap) yield* keepProperties(write, steps.swap.next)
           if (job.files && plan.mode !== "overwrite" && plan.partitionBy.length > 0)
             job = { ...job, files: { ...job.files, partitions: yield* Catalog.partitionsOf(driver, staged) } }
+          if (job.files?.partitions && isRevision(request))
+            yield* requireNoneRevived(write, job.files.location, job.files.partitions)
           yield* alter(driver, target.address.table, plan)
           return result
         }).pipe(retryable),
@@ -145,6 +149,28 @@ export const decideAndFinish = (
     reached("publishing")
     yield* finish
     yield* entry.record({ phase: "committed", rows })
+  })
+
+/** The files of a partition that was dropped from an external table would come back with it, beside the rows that were compared. */
+const requireNoneRevived = (
+  { driver, target, request }: TableWrite,
+  folder: string,
+  partitions: ReadonlyArray<string>,
+) =>
+  Effect.gen(function* () {
+    const replaced = new Set(request.replaces)
+    const filled = partitions.filter((name) =>
+      entriesOf(path.join(folder, name)).some((file) => isData(file) && !replaced.has(`${name}/${file}`)),
+    )
+    if (target.type !== "EXTERNAL" || filled.length === 0) return
+    const registered = new Set(
+      yield* Effect.orElseSucceed(Catalog.partitionsOf(driver, target.address.table), () => filled),
+    )
+    const dropped = filled.find((name) => !registered.has(name))
+    if (dropped)
+      yield* refused(
+        `The partition ${dropped} is not in ${target.shown}, but its folder holds files, whose rows this write would bring in.\nRemove them, or add the partition first.`,
+      )
   })
 
 /** Where the files of managed tables with these names will be. */

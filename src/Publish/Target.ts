@@ -12,6 +12,8 @@ export interface Column {
   readonly type: SparkType
   /** The type in the database's own words. */
   readonly native?: string | undefined
+  /** For a CHAR, the length to which Spark pads it. */
+  readonly padsTo?: number | undefined
   /** The SQL of the value that a row without this column gets. */
   readonly default?: string | undefined
 }
@@ -145,9 +147,10 @@ export const sameNames = (a: ReadonlyArray<string>, b: ReadonlyArray<string>): b
   sameName(a.join("\0"), b.join("\0"))
 
 export const columnsOf = ({ fields }: StructType): Array<Column> =>
-  fields.map(({ name, type, metadata: { CURRENT_DEFAULT: fill } }) => ({
+  fields.map(({ name, type, metadata: { CURRENT_DEFAULT: fill, __CHAR_VARCHAR_TYPE_STRING: declared = type } }) => ({
     name,
     type,
+    ...(/^char\(\d+\)$/.test(String(declared)) ? { padsTo: Number(String(declared).slice(5, -1)) } : {}),
     ...(typeof fill === "string" ? { default: fill } : {}),
   }))
 

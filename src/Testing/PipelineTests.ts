@@ -76,8 +76,15 @@ const between = (graph: Graph, test: TestFile.TestFile): Effect.Effect<ReadonlyS
       (graph[index] as Node).reads.some(
         (read) => "view" in read && makes(graph[index] as Node).includes(viewName(read.view)),
       )
+    /** Rows that are given for its target are what it finds there. */
+    const loads = ({ step: { traits } }: Node) =>
+      traits.isIncremental || (traits.revises && traits.rowsName !== undefined)
+    const writes = (node: Node, name: string) =>
+      (loads(node) || node.step.traits.rowsName !== undefined) &&
+      node.step.writes.some((write) => Object.values(write).some((each) => viewName(each) === viewName(name)))
     const ends = test.expect.flatMap(
-      ({ name }) => graph.findLast((node) => makes(node).includes(viewName(name)))?.index ?? silent,
+      ({ name }) =>
+        graph.findLast((node) => makes(node).includes(viewName(name)) || writes(node, name))?.index ?? silent,
     )
     return closure(ends.filter(isNeeded), (index) => {
       const node = graph[index] as Node
@@ -88,6 +95,7 @@ const between = (graph: Graph, test: TestFile.TestFile): Effect.Effect<ReadonlyS
       )
       const fromData = parentsOf(node, ["data"]).filter(
         (parent) =>
+          loads(graph[parent] as Node) ||
           !graph[parent]?.step.writes.some((write) => Object.values(write).some((name) => given.has(viewName(name)))),
       )
       return [...parentsOf(node, ["view", "session"]), ...declared, ...fromData].filter(isNeeded)

@@ -65,6 +65,68 @@ it("a merge takes rows that lack columns, and a column that only says what to de
     expect(yield* refusalOf(write(days("1 NULL x"), byDay))).toContain("a null in day")
   }))
 
+it("a rewrite is refused where files hold more than is read of them", () =>
+  onSpark(function* (spark) {
+    const merge = { mode: "merge", merge_keys: ["id"] }
+    for (const [format, second, isTable, words] of [
+      ["json", '{"id":2,"v":"b","extra":1}', true, "the column extra, which the table lacks"],
+      ["csv", "2,b,N/A", true, "what the table's columns cannot"],
+      ["json", '{"id":2,"v":true,"n":1.5}', false, "the value true of v"],
+      ["json", '{"id":2,"v":"b","n":12345678901234567.89}', false, "the value 12345678901234567.89 of n"],
+    ]) {
+      const [table, path] = [
+        unique("t"),
+        folder({ [`a.${format}`]: `${format === "csv" ? "1,a,0.5" : '{"id":1,"v":"a","n":0.5}'}\n${second}\n` }),
+      ]
+      if (isTable)
+        yield* spark.sql(`CREATE TABLE ${table} (id int, v string, n double) USING ${format} LOCATION '${path}'`)
+      const to = isTable ? { table } : { format, path }
+      expect(yield* refusalOf(put(spark, "SELECT 1 id, 'x' v, 1D n", { ...to, ...merge }))).toContain(words)
+    }
+  }))
+
+it("a write is refused that would hide rows, bring dropped ones back, or cut its mark short", () =>
+  onSpark(function* (spark) {
+    const [table, merge] = [unique("t"), { mode: "merge", merge_keys: ["id"] }]
+    const filtered = { format: "csv", path: `${folder()}/t`, options: { pathGlobFilter: "orders*" } }
+    expect(yield* refusalOf(put(spark, days("1 1 a"), { ...filtered, ...merge }))).toContain("pathGlobFilter chooses")
+    const cut = { format: "csv", path: `${folder()}/t`, options: { timestampFormat: "yyyy-MM-dd HH:mm:ss" }, ...daily }
+    expect(yield* refusalOf(put(spark, "SELECT timestamp'2026-03-01 01:02:03.4' AS day", cut))).toContain(
+      "cut it short",
+    )
+    yield* put(spark, days("1 1 a", "2 2 a"), { table, partition_by: ["day"], options: { path: folder() } })
+    yield* spark.sql(`ALTER TABLE ${table} DROP PARTITION (day = '2026-03-02')`)
+    expect(yield* refusalOf(put(spark, days("2 2 b"), { table, ...merge }))).toContain("day=2026-03-02 is not in")
+    yield* put(spark, days("2 2 b"), { table, mode: "overwrite", ...daily })
+    expect(yield* lines(spark.table(table))).toEqual(["1 a 2026-03-01", "2 b 2026-03-02"])
+  }))
+
+it("a key is found in a CHAR column, and numbers are not ordered as text", () =>
+  onSpark(function* (spark) {
+    const table = unique("t")
+    yield* spark.sql(`CREATE TABLE ${table} (id char(4), n string) USING parquet LOCATION '${folder()}'`)
+    const merge = { table, mode: "merge", merge_keys: ["id"] }
+    for (const n of [8, 9]) yield* put(spark, `SELECT 'a' id, '${n}' n`, merge)
+    expect(yield* lines(spark.table(table))).toEqual(["a    9"])
+    expect(yield* refusalOf(put(spark, "SELECT 'a' id, 10 n", { ...merge, sequence_by: "n" }))).toContain(
+      "10 comes before 9",
+    )
+  }))
+
+it("a test runs a model on the rows that it gives for its table, and --param wins over a model's own", async () => {
+  const root = folder({
+    "pipeline.conf":
+      "name: t, version: 1, spark { app_name: T, engine: sail }, models { namespace: t, defaults.params.n: 1 }",
+    "models/m.sql":
+      '/* model\nmaterialized: table, mode: merge, merge_keys: [id], delete_when: "id = :n"\n*/ SELECT * FROM raw.feed',
+    "models/v.sql": "SELECT :n AS n",
+    "a.test.conf":
+      'name: a, pipeline: pipeline.conf, given { "raw.feed": [{ id: 1 }, { id: 3 }], "t.m": [{ id: 1 }, { id: 2 }] }, expect.m: [{ id: 2 }, { id: 3 }]',
+  })
+  expect(await cli(["test", root, "--engine", "sail"])).toMatchObject(SUCCESS)
+  expect((await cli(["show", `${root}/pipeline.conf`, "v", "--param", "n=9", "--format", "csv"])).stdout).toBe("n\n9\n")
+})
+
 it("a range must be one of the column's type, and a backfill warns of what it leaves behind", () =>
   onSpark(function* (spark) {
     const { write } = parquet(spark)

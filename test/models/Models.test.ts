@@ -72,7 +72,7 @@ it("a resume repeats no append and no statement, and stops if a parameter of one
   )
   expect(await run()).toMatchObject({ statuses: { "copy#3": "success", copy: "failed" } })
   expect((await run({ resume: true, overrides: [":id=2"] })).error).toMatch(/Cannot resume: "log" has made its append/)
-  expect(await run({ resume: true, overrides: [":divisor=2"] })).toMatchObject({
+  expect(await run({ resume: true, overrides: [":id=1", ":divisor=2"] })).toMatchObject({
     ...OK,
     statuses: { log: "reused", "copy#3": "reused" },
   })

@@ -49,7 +49,12 @@ describe.each([
       expect(yield* Effect.flip(put("(0, 0, '')", "error"))).toMatchObject({ reason: "AlreadyExists" })
       expect(yield* put("(4, 2, 'c')", "overwrite_partitions")).toEqual({ rows_written: 1 })
       expect(yield* read(spark, place)).toBe("1a 4c")
-      expect(yield* put("(1, 1, 'd'), (5, 1, 'd')", "merge", { merge_keys: ["id"] })).toEqual({ rows_written: 2 })
+      expect(yield* put("(1, 1, 'd'), (5, 1, 'd')", "merge", { merge_keys: ["id"] })).toEqual({
+        rows_written: 2,
+        rows_inserted: 1,
+        rows_updated: 1,
+        rows_deleted: 0,
+      })
       expect(yield* read(spark, place)).toBe("1d 4c 5d")
       expect((yield* Effect.flip(put("(7, 1, 'x'), (7, 1, 'y')", "merge", { merge_keys: ["id"] }))).message).toContain(
         "2 rows have id = 7",

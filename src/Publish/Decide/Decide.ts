@@ -7,7 +7,7 @@ import { asGiven } from "./Fit.js"
 import { forDatabase } from "./ForDatabase.js"
 import { forLakehouse } from "./ForLakehouse.js"
 import { forPath, guardProtected } from "./ForPath.js"
-import { asPlainWrite, checkRevision } from "./ForRevision.js"
+import { asPlainWrite, checkRevision, markLimits } from "./ForRevision.js"
 import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
 import { intoTable } from "./IntoTable.js"
 import { enforce, partitionLimits, sailLimits } from "./Limits.js"
@@ -110,6 +110,7 @@ const withLimits = (plan: Plan, target: Target, write: Write): Plan => {
     plan.partitionBy.length > 0 || plan.format !== "delta" ? plan.partitionBy : (target.partitionBy ?? [])
   const limits = [
     ...plan.limits,
+    ...markLimits(plan, write),
     ...(inFolderNames ? partitionLimits(outputs, partitionBy, write.mergeKeys) : []),
     ...(write.engine === "sail" ? sailLimits(outputs, plan.format, partitionBy, revises(write)) : []),
     ...textLimits(

@@ -1,6 +1,6 @@
 /** The decision for a table in a database. */
 import * as Options from "../../Spark/Options.js"
-import type { DatabaseTarget, Write } from "../Target.js"
+import { type DatabaseTarget, sameName, type Write } from "../Target.js"
 import { widenInPostgres } from "./Conversions.js"
 import { type Plan, rulesFor } from "./Decision.js"
 import { type Fit, fit, type Output } from "./Fit.js"
@@ -43,7 +43,12 @@ export const forDatabase = (target: DatabaseTarget, write: Write, direct: Plan):
     ...direct,
     strategy,
     fit: fitted,
-    limits: postgresLimits(fitted, columns ?? []),
+    // A mark that was rounded would load a row twice, or miss one.
+    limits: postgresLimits(fitted, columns ?? []).map((limit) =>
+      sameName(limit.column, write.incremental?.column ?? "") && limit.harm.startsWith("a time is rounded")
+        ? { ...limit, remedy: "Round it in your query" }
+        : limit,
+    ),
     // Lets text go into a column of any type.
     options: Options.merge(options, { stringtype: "unspecified" }),
     encoding: fitted.outputs.map((output, index) => ({

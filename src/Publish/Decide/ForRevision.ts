@@ -1,12 +1,15 @@
 /** What a merge, a history and an incremental load add to the decision on a write. Pure. */
 import { type SparkType, type StructField, show } from "../../Schema/DataType.js"
+import { quoteText } from "../../Spark/Names.js"
 import * as Options from "../../Spark/Options.js"
 import { amountOf, hasRange, isMerging } from "../../Spark/Revision.js"
 import { checkAmount, kindOf, type Range } from "../Revise/Bounds.js"
 import { VALID_FROM, VALID_TO } from "../Revise/Clauses.js"
 import { ANY, ANY_NUMBER, isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
+import { EXACT_TIMES } from "../TextOptions.js"
 import { holds } from "./Conversions.js"
 import type { Plan } from "./Decision.js"
+import { type Limit, limitsOn } from "./Limits.js"
 import { Refusal } from "./Refusal.js"
 
 export const isRebuild = ({ incremental, backfill, mode }: Pick<Write, "incremental" | "backfill" | "mode">): boolean =>
@@ -95,6 +98,22 @@ export const columnOf = (target: Target, write: Write, plan: Plan): Range => {
   return { column, type: type as string }
 }
 
+/** A mark that was cut short would load a row twice. */
+export const markLimits = ({ format, options, fit }: Plan, { incremental }: Write): Array<Limit> =>
+  limitsOn(
+    fit.outputs.filter(
+      ({ name }) => (format === "csv" || format === "json") && sameName(name, incremental?.column ?? ""),
+    ),
+    (value, type) => {
+      const key = type === "timestamp" ? "timestampFormat" : "timestampNTZFormat"
+      const pattern = type.startsWith("timestamp") ? Options.get(options, key) : undefined
+      return pattern && pattern !== EXACT_TIMES[key]
+        ? `try_to_timestamp(date_format(${value}, ${quoteText(pattern)}), ${quoteText(pattern)}) <> CAST(${value} AS timestamp)`
+        : undefined
+    },
+    { harm: "the format of times would cut it short", remedy: "Round it in your query" },
+  )
+
 /** Refuses what the target cannot do, and a column of the rules that would not be in it. */
 export const checkRevision = (target: Target, write: Write, plan: Plan): void => {
   const { format, fit } = plan
@@ -116,6 +135,25 @@ export const checkRevision = (target: Target, write: Write, plan: Plan): void =>
     )
   if (isOfFiles && !write.safe && !onlyAdds)
     throw new Refusal(`${what} rewrites files, which needs staging.\nRemove safe: false.`)
+  const choosing =
+    isOfFiles &&
+    ["pathGlobFilter", "modifiedBefore", "modifiedAfter", "recursiveFileLookup"].find(
+      (key) => !/^(false)?$/i.test(Options.get(plan.options, key) ?? ""),
+    )
+  if (choosing)
+    throw new Refusal(
+      `${what} needs all files of ${target.shown} to be read, and ${choosing} chooses among them.\nUse a target without that option.`,
+    )
+  if (
+    target.kind === "table" &&
+    target.type === "EXTERNAL" &&
+    /LazySimpleSerDe|OpenCSVSerde|JsonSerDe/.test(target.hive?.serde ?? "") &&
+    !onlyAdds &&
+    !isRebuild(write)
+  )
+    throw new Refusal(
+      `${what} rewrites rows of ${target.shown}, and Hive reads as null what it cannot parse in such files, which would be lost.\nCopy it into a managed table, or one of Parquet.`,
+    )
   const isByPartitions =
     !isMerging(write.mode) &&
     target.folder &&
@@ -135,6 +173,11 @@ export const checkRevision = (target: Target, write: Write, plan: Plan): void =>
       throw new Refusal(`${key} names "${column}", and ${target.shown} has no such column.`)
   }
   const sequence = typeOf(write.merge?.sequenceBy ?? "") ?? "timestamp"
+  const given = fieldOf(write, write.merge?.sequenceBy)
+  if (given && kindOf(given.type) === "number" && kindOf(sequence) === "text")
+    throw new Refusal(
+      `The column ${given.name} of ${target.shown} is text, in which 10 comes before 9, so it cannot order these numbers.\nGive the target a column of numbers.`,
+    )
   for (const [, column] of validity)
     if (!holds(String(typeOf(column)), String(sequence)) || kindOf(typeOf(column) ?? "") !== kindOf(sequence))
       throw new Refusal(

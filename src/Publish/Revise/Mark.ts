@@ -167,7 +167,7 @@ const misplacedIn = ({ from, after, to }: Range, value: string) => {
   const mark = to === undefined ? (from ?? after ?? "") : ""
   const test = [
     `NOT ${value} RLIKE ${quoteText(DATED)}`,
-    `${value} RLIKE '[:.][0-9]+ ?[+-](?!00:?00$)[0-9:]+$'`,
+    `${value} RLIKE '[:.][0-9]+ ?[+-][0:]*[1-9][0-9:]*$'`,
     ...(mark.length > 10 ? [`substring(${value}, 11, 1) NOT IN ('', ${quoteText(mark[10] ?? "")})`] : []),
   ].join(" OR ")
   return { test, suspect: mark.length > 10 ? `(${value} >= ${quoteText(mark.slice(0, 10))} AND (${test}))` : "false" }

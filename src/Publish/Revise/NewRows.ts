@@ -40,6 +40,16 @@ const fitted = ({ driver, write, plan }: Site): DataFrame => {
   )
 }
 
+/** Spark reads a CHAR padded, so only a padded value is found equal to the one that is stored. */
+const padded = (rows: DataFrame, { target, plan }: Site): DataFrame =>
+  (target.columns ?? [])
+    .filter(({ name, padsTo }) => padsTo && plan.fit.outputs.some((output) => output.name === name))
+    .reduce(
+      (all, { name, padsTo }) =>
+        all.withColumn(name, expr(`rpad(${quote(name)}, greatest(${padsTo}, length(rtrim(${quote(name)}))))`)),
+      rows,
+    )
+
 /** `range` is that of an incremental write. */
 export const newRows = (site: Site, range: Range | undefined): Effect.Effect<NewRows, SparkError, Scope.Scope> =>
   Effect.gen(function* () {
@@ -55,7 +65,7 @@ export const newRows = (site: Site, range: Range | undefined): Effect.Effect<New
     const clock = mode === "history" ? columnOf(VALID_FROM).type : undefined
     const clockType = clock === "date" || isTimestamp(clock) ? String(clock) : undefined
 
-    const held = yield* site.hold(fitted(site))
+    const held = yield* site.hold(padded(fitted(site), site))
     const [facts = {}] = yield* held
       .selectExpr(
         "count(1) AS count",

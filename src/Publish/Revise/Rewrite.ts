@@ -10,6 +10,7 @@ import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { addressOfUri, isHidden, type Listing, listRemote } from "../Look/Listing.js"
 import { apply, FATE } from "./Apply.js"
 import { type Range, within } from "./Bounds.js"
+import { requireIntact } from "./Intact.js"
 import { type NewRows, sourceFor } from "./NewRows.js"
 import { columnSql, FILE, oldRows, partitionValues, type Site, tellsFiles } from "./OldRows.js"
 
@@ -83,7 +84,9 @@ const byRows = (site: Site, { rows, revision }: NewRows, send: Send) =>
 
     const touched = [...new Set(changed.map((row) => String(row[FILE])))]
     const files = withFiles ? inListing(site, touched) : undefined
-    if (changed.length === 0 && target.folder) yield* send(inserted, "append")
+    const onlyAdds = changed.length === 0 && target.folder !== undefined
+    if (!onlyAdds) yield* requireIntact(site, files ? Effect.succeed(touched) : site.driver.inputFiles(stored.relation))
+    if (onlyAdds) yield* send(inserted, "append")
     else if (files) yield* send(result(old.filter(col(FILE).isin(...touched))), "append", files)
     else if (target.kind === "path" && target.folder) yield* send(result(old), "append", listing?.files)
     else yield* Effect.zipRight(requireOnlyRows(site), send(result(old), "overwrite"))

@@ -6,7 +6,6 @@ import { DataFrame } from "../../Spark/DataFrame.js"
 import type { Driver, WriteRequest } from "../../Spark/Driver.js"
 import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
-import { revises } from "../../Spark/Revision.js"
 import { amend, SparkError } from "../../Spark/SparkError.js"
 import { reached } from "../CrashPoints.js"
 import { DELETED } from "../Revise/Clauses.js"
@@ -16,7 +15,7 @@ import { writeAside } from "../Staging.js"
 import type { DatabaseTarget, PostgresFacts } from "../Target.js"
 import { COUNTS } from "./PostgresMerge.js"
 import { createStaging, transaction } from "./PostgresSql.js"
-import type { Publication, Strategy } from "./Strategy.js"
+import { isRevision, type Publication, type Strategy } from "./Strategy.js"
 
 type Write = Publication<DatabaseTarget>
 
@@ -73,7 +72,7 @@ const stage = (write: Write, staged: string) =>
     yield* execute(write, createStaging(target, plan, staged))
     reached("staging")
     // Spark gives a new table its types, which the values' text would not show. One that is to be revised must take later nulls.
-    if (!target.exists) yield* send(revises(request) ? emptyOf(driver, (yield* rows.schema).fields) : rows.limit(0))
+    if (!target.exists) yield* send(isRevision(request) ? emptyOf(driver, (yield* rows.schema).fields) : rows.limit(0))
     return yield* send(encoded(rows, plan, plan.revision?.hasDeletes ? [DELETED] : []))
   })
 

@@ -20,3 +20,7 @@ export interface Publication<T extends Target = Target> {
 export type Strategy<T extends Target = Target> = (
   publication: Publication<T>,
 ) => Effect.Effect<WriteResult, SparkError, Scope.Scope>
+
+/** Whether it is of a merge, a history or an incremental load. The request's mode is by now that of the plan. */
+export const isRevision = ({ mergeKeys, incremental }: WriteRequest): boolean =>
+  mergeKeys.length > 0 || incremental !== undefined

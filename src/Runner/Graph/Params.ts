@@ -52,6 +52,17 @@ export const namesUsed = (draft: Draft): Array<string> =>
     (name) => !Object.hasOwn(configOf(draft).params ?? {}, name),
   )
 
+/** Without its own values for these names, so that the pipeline's are bound. */
+export const withoutOwn = (draft: Draft, names: ReadonlyArray<string>): Draft => {
+  const { params = {} } = configOf(draft)
+  if (!names.some((name) => Object.hasOwn(params, name))) return draft
+  const rest = (config: SqlConfig) => ({
+    ...config,
+    params: Object.fromEntries(Object.entries(config.params ?? {}).filter(([name]) => !names.includes(name))),
+  })
+  return { ...draft, config: rest(configOf(draft)), written: rest(draft.written as SqlConfig) }
+}
+
 /** Each value becomes a constant, escaped so that it can be nothing else. */
 const withConstants = (sql: string, params: Params): string =>
   inline(Relation.sql(sql, only(params, namesIn([sql]))).relType.value as Sql)
