@@ -47,6 +47,8 @@ export interface Traits {
   readonly partOf?: string
   /** It comes from a folder of models, and so has no place in a written order. */
   readonly isModel?: boolean
+  /** For a model, the table that it has unless it is a view or names another. */
+  readonly usualTable?: string
   /** The name by which its checks know the rows that it writes, where that is not the view that it reads. */
   readonly rowsName?: string
   /** It only completes another part, so it is mentioned only if it goes wrong by itself. */

@@ -121,7 +121,7 @@ export interface Write extends WriteRequest {
   readonly rows: StructType
   /** In lower case: the request's format, or else the session's default. */
   readonly wantedFormat: string
-  /** Whether it is a full refresh, for which a target takes the rows' columns as far as it can. */
+  /** Whether it is a full refresh or a changed model, for which a target takes the rows' columns as far as it can. */
   readonly isRebuilt?: boolean | undefined
   /** Those of the session's settings that bear on this write. */
   readonly settings: Readonly<Record<string, string | undefined>>

@@ -37,7 +37,7 @@ export const check = (
         invalid(
           `${flagsOf(options)[0]} is for incremental writers, and none is ${selected ? "selected" : "in this pipeline"}.`,
           undefined,
-          "Give a writer or a table model the key incremental { column: … }.",
+          `Give a writer or a table model the key incremental { column: … }.${options.fullRefresh ? " To start another target anew, drop it." : ""}`,
         ),
       )
 }

@@ -115,6 +115,11 @@ export class DataFrameWriter {
     return this.#with({ safe })
   }
 
+  /** @internal A model that states no policy for changed columns has none, since it defines its table. */
+  asModel(onSchemaChange: OnSchemaChange | undefined): DataFrameWriter {
+    return this.#with({ isModel: true, onSchemaChange })
+  }
+
   #to(target: WriteTarget): Effect.Effect<WriteResult, SparkError> {
     const { mode } = this.#draft
     if (!WRITE_MODES.includes(mode))

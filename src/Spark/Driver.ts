@@ -75,6 +75,8 @@ export interface WriteSpec {
   readonly into?: "insertInto" | "writeTo" | undefined
   /** @internal What is not said is as on Spark: the options of text files, and the format and partitions of a table that is overwritten. */
   readonly hasSparksDefaults?: boolean | undefined
+  /** @internal The rows are a model's, whose query defines its table. */
+  readonly isModel?: boolean | undefined
   /** @internal For a write that says more than these fields can. Spark gets this command, with the request's rows. */
   readonly native?: Command | undefined
 }

@@ -101,6 +101,35 @@ it("a write is refused that would hide rows, bring dropped ones back, or cut its
     expect(yield* lines(spark.table(table))).toEqual(["1 a 2026-03-01", "2 b 2026-03-02"])
   }))
 
+it.each(["spark", "sail"])("a load takes no value and leaves no row that is outside each range: %s", (engine) =>
+  onSpark(
+    function* (spark) {
+      for (const partition_by of engine === "spark" ? [[], ["day"]] : [[]]) {
+        const { write, rows } = parquet(spark, partition_by)
+        yield* write(days("1 NULL a", "2 2 a"))
+        for (const backfill of [undefined, { from: "2026-03-01" }])
+          expect(yield* refusalOf(write(days("1 3 a"), daily, backfill))).toContain("with a null in day")
+        yield* write(days("1 3 a"), daily, { fullRefresh: true })
+        expect(yield* rows(...STORED)).toEqual(["1 3 a"])
+      }
+      for (const value of ["NaN", "Infinity"])
+        expect(yield* refusalOf(parquet(spark).write(`SELECT double('${value}') AS day`, daily))).toContain(
+          "could go on",
+        )
+    },
+    { engine },
+  ),
+)
+
+it("a table that becomes a history warns that its rows have no start", () =>
+  onSpark(function* (spark) {
+    const { write, rows } = parquet(spark)
+    yield* write(days("1 1 a"))
+    const history = { mode: "history", merge_keys: ["id"], sequence_by: "day", on_schema_change: "evolve" }
+    expect(yield* logOf(write(days("1 2 b"), history))).toContain("versions with a null valid_from")
+    expect(yield* rows("v", "valid_from", "valid_to")).toEqual(["a null 2026-03-02", "b 2026-03-02 null"])
+  }))
+
 it("a key is found in a CHAR column, and numbers are not ordered as text", () =>
   onSpark(function* (spark) {
     const table = unique("t")

@@ -62,6 +62,50 @@ it("Spark's errors point into the file, also those of a view that a later model 
   expect((await run()).error).toMatch(/^models\/b.sql:5:3: \[DIVIDE_BY_ZERO/)
 })
 
+it("a table whose columns move is warned of where a UNION takes them by position", async () => {
+  const byCountry = table("SELECT 'DE' AS country, 'shoes' AS product", "partition_by: [country]")
+  const { file } = project({
+    web: byCountry,
+    named: byCountry,
+    passed: "SELECT w.* FROM web w",
+    other: "SELECT * EXCEPT (product) FROM named",
+    sales: "SELECT 'FR' AS country, 'hats' AS product UNION ALL SELECT * FROM passed",
+  })
+  const result = await cli(["run", file, "--keep-warm", "120"])
+  expect(result).toMatchObject(SUCCESS)
+  expect(result.stderr.match(/^.*This model selects.*?"sales"/gm)).toEqual([
+    expect.stringMatching(/\[web.* selects country, product, but its table has product, country/),
+  ])
+})
+
+it("an edited model redefines its Delta table, keeps a history, and warns the readers of a table that it has left", async () => {
+  const delta = `format: delta, path: ${JSON.stringify(`${folder()}/t`)}`
+  const { run, write, values, validate } = project(
+    {
+      amounts: table("SELECT * FROM VALUES ('9', 1), ('10', 1) t(n, tax)", delta),
+      top: table("SELECT max(n) FROM amounts"),
+      plans: table("SELECT 1 AS id, 'free' AS plan", "mode: history, merge_keys: [id]"),
+      copy: table("SELECT * FROM NS.top"),
+    },
+    "",
+    { engine: "sail" },
+  )
+  expect(await run()).toMatchObject(OK)
+  write({
+    amounts: table("SELECT * FROM VALUES (9), (10) t(n)", delta),
+    plans: table("SELECT 1 AS id, 'team' AS plan"),
+  })
+  expect((await run({ only: ["plans"] })).error).toContain("is a history")
+  expect(await run({ only: ["+top"] })).toMatchObject(OK)
+  expect(await values("SELECT * FROM NS.top")).toEqual(["10"])
+
+  expect((await validate()).warnings).toBe("")
+  write({ top: "SELECT max(n) FROM amounts" })
+  expect((await validate()).warnings).toMatch(/copy.sql:5:15: "copy" reads NS.top, but the model "top" does not write/)
+  write({ top: "SELECT * FROM NS.top" })
+  expect((await validate()).warnings).toBe("")
+})
+
 it("a resume repeats no append and no statement, and stops if a parameter of one has changed", async () => {
   const script = `CREATE TEMPORARY VIEW twice AS SELECT id FROM log UNION ALL SELECT id FROM log;
     CREATE TABLE NS.copy (id LONG) USING parquet; INSERT INTO NS.copy TABLE twice;

@@ -1,10 +1,11 @@
+import { Effect } from "effect"
 import { expect, it } from "vitest"
 import { Read } from "../../src/index.js"
 import { folder, unique } from "../support/files.js"
 import { days, revisionSuite, targetOf } from "../support/revision-suite.js"
 import { JDBC, psql, withConnectors } from "../support/services.js"
 import { use } from "../support/spark.js"
-import { put, refusalOf } from "../support/writes.js"
+import { lines, put, refusalOf } from "../support/writes.js"
 
 revisionSuite(
   {
@@ -66,6 +67,33 @@ it("Iceberg rewrites only the partitions in range, and a full refresh gives it a
     yield* delta.write(days("1 1 a", "2 2 b"), daily)
     yield* delta.write(`SELECT day, 'x' AS id FROM (${days("1 1 a")})`, daily, { fullRefresh: true })
     expect(yield* delta.rows("struct(*)")).toEqual(["{2026-03-01, x}"])
+  }))
+
+it("a load is refused where the target has rows that are in no range", () =>
+  withConnectors(function* (spark) {
+    for (const keys of [at(unique("t")), { format: "delta", table: unique("t"), partition_by: ["day"] }]) {
+      const { write } = targetOf(spark, () => keys)
+      yield* write(days("1 NULL a", "2 2 a"))
+      expect(yield* refusalOf(write(days("1 3 a"), { incremental: { column: "day" } }))).toContain("with a null in day")
+    }
+  }))
+
+it("a model's query defines its table of Delta or Iceberg, unless the model holds it to the old columns", () =>
+  withConnectors(function* (spark) {
+    for (const format of ["delta", "iceberg"]) {
+      const table = format === "delta" ? unique("t") : `iceberg.${unique("db")}.t`
+      const build = (query, policy) =>
+        Effect.gen(function* () {
+          yield* (yield* spark.sql(query)).write.format(format).mode("overwrite").asModel(policy).saveAsTable(table)
+          return yield* lines(spark.table(table).selectExpr("to_json(struct(*))"))
+        })
+      yield* build("SELECT '9' n, 1 tax, 2 price")
+      expect(yield* build("SELECT 10 n, 1 tax", "fail")).toEqual(['{"n":"10","tax":1}'])
+      expect(yield* build("SELECT 10 n, 2 price", "evolve")).toEqual(['{"n":10,"price":2}'])
+      expect(yield* build("SELECT 2 price, 10 n")).toEqual(['{"price":2,"n":10}'])
+      expect(yield* Effect.flip(build("SELECT 1 / (id - 1) AS other FROM range(2)"))).toHaveProperty("reason")
+      expect(yield* lines(spark.table(table))).toEqual(["2 10"])
+    }
   }))
 
 it("a history in PostgreSQL takes later nulls, but no rows that lack a column", () =>

@@ -5,7 +5,7 @@ import { Read } from "../../src/index.js"
 import { Ledger, noLedger } from "../../src/Spark/Ledger.js"
 import { unique } from "./files.js"
 import { use } from "./spark.js"
-import { lines, put, refusalOf } from "./writes.js"
+import { lines, logOf, put, refusalOf } from "./writes.js"
 
 /** `at()` gives the keys of a new target. Its rows are read as the Read component reads them. */
 export const targetOf = (spark, at) => {
@@ -61,6 +61,15 @@ export const revisionSuite = (kinds, onEngine) => {
     },
   )
 
+  each("a merge warns of a key that several stored rows have, where the target counts", function* ({ write, rows }) {
+    yield* write(days("1 1 a", "1 2 b"))
+    const merge = { mode: "merge", merge_keys: ["id"] }
+    const counts = "rows_updated" in (yield* write(days("2 3 b"), merge))
+    expect((yield* logOf(write(days("1 2 c"), merge))).includes("has several rows with the same id")).toBe(counts)
+    expect(yield* logOf(write(days("2 3 c"), merge))).not.toContain("several rows")
+    expect(yield* rows(...STORED)).toEqual(["1 2 c", "1 2 c", "2 3 c"])
+  })
+
   each("a merge takes the newest change of each key", function* ({ write, rows }) {
     const config = { mode: "merge", merge_keys: ["id"], sequence_by: "day", delete_when: "v = 'gone'" }
     yield* write(days("1 2 a", "2 2 a", "3 2 a", "4 2 a", "9 2 gone", "NULL 2 a"), config)
@@ -100,5 +109,8 @@ export const revisionSuite = (kinds, onEngine) => {
       "3 6 back 6 null",
       "4 6 a 6 null",
     ])
+    const merge = { mode: "merge", merge_keys: ["id"], on_schema_change: "evolve" }
+    for (const other of [merge, { incremental: { column: "day" } }])
+      expect(yield* refusalOf(write(days("1 9 z"), other))).toContain("is a history")
   })
 }

@@ -6,15 +6,15 @@ import { decode } from "../../Config/Decode.js"
 import { type Field, type Obj, type Scalar, toPlain, type Value } from "../../Config/Hocon/Value.js"
 import type { ModelFile, Project } from "../../Config/ModelFiles.js"
 import type { ModelsConfig } from "../../Config/ModelsConfig.js"
-import type { Source } from "../../Config/Origin.js"
 import type { Problem } from "../../Config/Problem.js"
 import type { Draft, Step } from "../../Runner/Graph/Step.js"
 import { partsOf, showParts } from "../../Spark/Names.js"
 import * as SqlText from "../../Spark/SqlText.js"
 import { referencesIn } from "../ResolveSecrets.js"
+import { readersByPosition } from "./ColumnOrder.js"
 import { decodeHeader, type Header, settingsOf, subjectOf } from "./Header.js"
 import { templatesIn } from "./Jinja.js"
-import { queryViewOf, TableModel } from "./TableModel.js"
+import { queryViewOf, type Config as TableConfig, TableModel } from "./TableModel.js"
 
 type Checked<A> = Either.Either<A, Array<Problem>>
 
@@ -28,11 +28,13 @@ const implying = (file: ModelFile, block: Obj, implied: Readonly<Record<string, 
   return { kind: "object", origin, fields: new Map([...fields, ...block.fields]) }
 }
 
-const writerOf = (file: ModelFile, { writer }: Header, { namespace, format }: ModelsConfig): Obj =>
+const tableOf = ({ name }: ModelFile, { namespace }: ModelsConfig): string => showParts([...partsOf(namespace), name])
+
+const writerOf = (file: ModelFile, { writer }: Header, models: ModelsConfig): Obj =>
   implying(file, writer, {
     input_view: queryViewOf(file.name),
-    table: writer.fields.has("path") ? undefined : showParts([...partsOf(namespace), file.name]),
-    format,
+    table: writer.fields.has("path") ? undefined : tableOf(file, models),
+    format: models.format,
   })
 
 const sqlProblems = (file: ModelFile, config: Sql.Config): Array<Problem> => {
@@ -59,7 +61,7 @@ const draftOf = (
   file: ModelFile,
   unresolved: ModelFile,
   models: ModelsConfig,
-  sources: ReadonlyArray<Source>,
+  among: Pick<TableConfig, "sources" | "readerByPosition">,
 ): Checked<Draft> => {
   const { name } = file
   const query = { sql_file: file.sql, output_view: showParts([name]), params: {} }
@@ -85,7 +87,7 @@ const draftOf = (
   return Either.right({
     ...draft,
     component: TableModel,
-    config: { ...writer.right, ...query, params, output_view: writer.right.input_view, model: name, sources },
+    config: { ...writer.right, ...query, params, output_view: writer.right.input_view, model: name, ...among },
     written: { ...draft.written, models: { namespace: models.namespace, format: models.format } },
   })
 }
@@ -98,15 +100,22 @@ export const stepsOf = (
 ): Array<Checked<Step>> => {
   if (!models) return []
   const sources = models.files.map(({ sql }) => sql)
+  const readers = readersByPosition(models.files)
   const reported = new Set<unknown>()
   const isNew = ({ origin, message }: Problem, file: ModelFile) => {
     const key = `${origin} ${message.replaceAll(subjectOf(file), "")}`
     return !reported.has(key) && Boolean(reported.add(key))
   }
   return models.files.map((file, index) =>
-    draftOf(file, unresolved?.models?.files[index] ?? file, models.config, sources).pipe(
+    draftOf(file, unresolved?.models?.files[index] ?? file, models.config, {
+      sources,
+      readerByPosition: readers.get(file.name.toLowerCase()),
+    }).pipe(
       Either.flatMap(make),
-      Either.map((step) => ({ ...step, traits: { ...step.traits, isModel: true } })),
+      Either.map((step) => ({
+        ...step,
+        traits: { ...step.traits, isModel: true, usualTable: tableOf(file, models.config) },
+      })),
       Either.mapLeft((problems) => problems.filter((problem) => isNew(problem, file))),
     ),
   )

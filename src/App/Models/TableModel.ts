@@ -2,12 +2,14 @@
 import { Effect, Schema } from "effect"
 import { Read } from "../../Component/Builtin/Read.js"
 import * as Sql from "../../Component/Builtin/SqlTransform.js"
-import { Write } from "../../Component/Builtin/Write.js"
+import { Write, writeWith } from "../../Component/Builtin/Write.js"
 import * as Component from "../../Component/Component.js"
 import type { Source } from "../../Config/Origin.js"
 import { showParts } from "../../Spark/Names.js"
 import { Observer } from "../../Spark/Observer.js"
 import { amend, SparkError } from "../../Spark/SparkError.js"
+import { SparkSession } from "../../Spark/SparkSession.js"
+import { otherOrder } from "./ColumnOrder.js"
 import { placedIn } from "./FailingSql.js"
 
 const { SqlTransform } = Sql
@@ -18,6 +20,8 @@ export type Config = typeof Write.config.Type &
     readonly model: string
     /** The SQL of each model of the pipeline. */
     readonly sources: ReadonlyArray<Source>
+    /** A model that may take its columns by position. */
+    readonly readerByPosition: string | undefined
   }
 
 /** The view of a model's query. The model's own name is for the rows that its table has after the write. */
@@ -42,7 +46,7 @@ const build = (config: Config) =>
   Effect.flatMap(Observer, (observer) =>
     Effect.provideService(SqlTransform.run(config), Observer, { ...observer, madeView: () => Effect.void }),
   ).pipe(
-    Effect.zipRight(Effect.suspend(() => Write.run(config))),
+    Effect.zipRight(writeWith(config, (writer) => writer.asModel(config.on_schema_change))),
     Effect.mapError((error) => placedIn(config.sources, error)),
   )
 
@@ -81,8 +85,19 @@ const Expose = Component.make({
             message: `The model "${config.model}" has not been built yet. Select it too, or put a + before what reads it.\n${error.message}`,
           })
         : error,
-    ),
+    ).pipe(Effect.zipRight(warnOfOrder(config))),
 })
+
+/** The query has a view only where this run has built the table. */
+const warnOfOrder = ({ model, input_view, readerByPosition }: Config) =>
+  Effect.gen(function* () {
+    if (readerByPosition === undefined) return
+    const spark = yield* SparkSession
+    const columnsOf = (view: string) =>
+      Effect.map(spark.table(view).schema, ({ fields }) => fields.map(({ name }) => name))
+    const warning = otherOrder(readerByPosition, yield* columnsOf(input_view), yield* columnsOf(showParts([model])))
+    if (warning) yield* Effect.logWarning(warning)
+  }).pipe(Effect.catchIf(isNotFound, () => Effect.void))
 
 const isNotFound = (error: unknown): error is SparkError => error instanceof SparkError && error.reason === "NotFound"
 

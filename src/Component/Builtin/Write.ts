@@ -1,8 +1,11 @@
 /** Writes a view in any of Spark's formats. */
-import { Effect, Schema } from "effect"
+import { Effect, identity, Schema } from "effect"
 import { Name, withDefault } from "../../Config/Fields.js"
+import type { DataFrameWriter } from "../../Spark/DataFrameWriter.js"
+import type { WriteResult } from "../../Spark/Driver.js"
 import * as Options from "../../Spark/Options.js"
 import { isMerging, type MergeOptions, mistakeIn } from "../../Spark/Revision.js"
+import type { SparkError } from "../../Spark/SparkError.js"
 import { SparkSession } from "../../Spark/SparkSession.js"
 import * as Component from "../Component.js"
 import {
@@ -35,6 +38,23 @@ const mergeOf = (config: typeof Fields.Type): MergeOptions => ({
   updateColumns: config.update_columns,
 })
 
+/** @internal */
+export const writeWith = (
+  config: typeof Fields.Type,
+  adjust: (writer: DataFrameWriter) => DataFrameWriter,
+): Effect.Effect<WriteResult, SparkError, SparkSession> =>
+  Effect.gen(function* () {
+    const format = formatOf(config)
+    const plain = adjust(yield* writerOf(config))
+      .options(format === "csv" ? { header: true } : {})
+      .options(optionsOf(config))
+      .mergeKeys(...config.merge_keys)
+      .merging(mergeOf(config))
+    const writer = format === undefined ? plain : plain.format(format)
+    if (config.table === undefined || format === "jdbc") return yield* writer.save(config.path)
+    return yield* writer.saveAsTable(yield* tableName(yield* SparkSession, config, config.table))
+  })
+
 export const Write = Component.make({
   ...sinkBasics,
   name: "Write",
@@ -60,16 +80,5 @@ export const Write = Component.make({
     location: Options.get(config.options, "path"),
     filter: config.delete_when,
   }),
-  run: (config) =>
-    Effect.gen(function* () {
-      const format = formatOf(config)
-      const plain = (yield* writerOf(config))
-        .options(format === "csv" ? { header: true } : {})
-        .options(optionsOf(config))
-        .mergeKeys(...config.merge_keys)
-        .merging(mergeOf(config))
-      const writer = format === undefined ? plain : plain.format(format)
-      if (config.table === undefined || format === "jdbc") return yield* writer.save(config.path)
-      return yield* writer.saveAsTable(yield* tableName(yield* SparkSession, config, config.table))
-    }),
+  run: (config) => writeWith(config, identity),
 })

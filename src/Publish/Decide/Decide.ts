@@ -6,8 +6,9 @@ import type { Decision, Plan } from "./Decision.js"
 import { asGiven } from "./Fit.js"
 import { forDatabase } from "./ForDatabase.js"
 import { forLakehouse } from "./ForLakehouse.js"
+import { asModel } from "./ForModel.js"
 import { forPath, guardProtected } from "./ForPath.js"
-import { asPlainWrite, checkRevision, markLimits } from "./ForRevision.js"
+import { asPlainWrite, checkRevision, guardHistory, markLimits, undatedVersions } from "./ForRevision.js"
 import { forOwnTable, forPluginTable, forTable } from "./ForTable.js"
 import { intoTable } from "./IntoTable.js"
 import { enforce, partitionLimits, sailLimits } from "./Limits.js"
@@ -16,11 +17,12 @@ import { textLimits } from "./TextLimits.js"
 
 export const decide = (target: Target, given: Write): Decision => {
   try {
+    guardHistory(target, given)
     const write = given.into
       ? intoTable(target, given)
       : revises(given)
         ? asPlainWrite(target, given, formatOf(target, given))
-        : given
+        : asModel(target, given, formatOf(target, given))
     checkRequest(target, write)
     if (target.exists && write.mode === "ignore") return { _tag: "Skip" }
     if (target.exists && write.mode === "error") {
@@ -29,14 +31,14 @@ export const decide = (target: Target, given: Write): Decision => {
     }
     const plan = withLimits(choose(target, write), target, write)
     if (revises(given)) checkRevision(target, given, plan)
-    return plan
+    return { ...plan, warnings: [...plan.warnings, ...undatedVersions(target, given)] }
   } catch (error) {
     if (!(error instanceof Refusal)) throw error
     const isOutgrown =
       given.incremental &&
       given.mode !== "history" &&
       !given.backfill?.fullRefresh &&
-      /has the columns|is partitioned by|but the rows have/.test(error.message)
+      /has the columns|is partitioned by|but the rows have|has no such column/.test(error.message)
     return isOutgrown ? new Refusal(`${error.message} Or rebuild it with --full-refresh.`, error) : error
   }
 }

@@ -1,5 +1,4 @@
 /** The decision for Delta and Iceberg, by table or by path. */
-import { agree } from "../../Schema/DataType.js"
 import * as Options from "../../Spark/Options.js"
 import { isMerging } from "../../Spark/Revision.js"
 import {
@@ -15,6 +14,7 @@ import {
 import { NO_WIDENING, widenInDelta, widenInIceberg } from "./Conversions.js"
 import { dynamicIgnored, keepsOldRows, noPartitions, otherPartitioning, type Plan, rulesFor } from "./Decision.js"
 import { fit } from "./Fit.js"
+import { definesOtherwise } from "./ForModel.js"
 import { otherFormat } from "./ForPath.js"
 import { Refusal } from "./Refusal.js"
 
@@ -40,7 +40,7 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
   )
     throw noPartitions(target)
   if (!target.exists || !target.columns || replacesDefinition) return plan
-  if (format === "iceberg" && write.isRebuilt && outgrows(target, write, plan))
+  if (format === "iceberg" && write.isRebuilt && outgrows(target, write))
     return {
       ...plan,
       partitionBy: plan.partitionBy.length > 0 ? plan.partitionBy : (target.partitionBy ?? []),
@@ -64,14 +64,10 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
 }
 
 /** Whether the rows need another definition. A partition's transform, such as days(at), could not be stated again. */
-const outgrows = ({ columns = [], partitionBy = [] }: Target, { rows }: Write, plan: Plan): boolean => {
-  const fieldOf = (column: string) => rows.fields.find(({ name }) => name === column)
-  const differs =
-    columns.length !== rows.fields.length ||
-    columns.some(({ name, type }) => !agree(fieldOf(name)?.type ?? "void", type)) ||
-    (plan.partitionBy.length > 0 && !sameNames(plan.partitionBy, partitionBy))
-  return differs && (plan.partitionBy.length > 0 || partitionBy.every(fieldOf))
-}
+const outgrows = (target: Target, write: Write): boolean =>
+  definesOtherwise(target, write) &&
+  (write.partitionBy.length > 0 ||
+    (target.partitionBy ?? []).every((column) => write.rows.fields.some(({ name }) => name === column)))
 
 const DELTA_SETTINGS: Readonly<Record<string, string>> = {
   usermetadata: "spark.databricks.delta.commitInfo.userMetadata",

@@ -2,7 +2,7 @@
 import { type SparkType, type StructField, show } from "../../Schema/DataType.js"
 import { quoteText } from "../../Spark/Names.js"
 import * as Options from "../../Spark/Options.js"
-import { amountOf, hasRange, isMerging } from "../../Spark/Revision.js"
+import { amountOf, hasRange, isMerging, revises } from "../../Spark/Revision.js"
 import { checkAmount, kindOf, type Range } from "../Revise/Bounds.js"
 import { VALID_FROM, VALID_TO } from "../Revise/Clauses.js"
 import { ANY, ANY_NUMBER, isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
@@ -62,13 +62,17 @@ export const asPlainWrite = (target: Target, write: Write, format: string): Writ
   const ignored =
     write.incremental && ["replaceWhere", "branch", "overwriteSchema"].find((key) => Options.get(write.options, key))
   if (ignored) throw new Refusal(`incremental cannot go with the option ${ignored}.\nLeave it out.`)
-  if (!isRebuild(write)) return { ...write, rows, mode: fittingMode(write) }
+  return isRebuild(write)
+    ? rebuilding(target, { ...write, rows }, format)
+    : { ...write, rows, mode: fittingMode(write) }
+}
 
+/** The overwrite by which the target takes the rows' columns. */
+export const rebuilding = (target: Target, write: Write, format: string): Write => {
   const isRedefined = format === "delta" && target.exists
   const kept = (target.partitionBy ?? []).filter((column) => fieldOf(write, column))
   return {
     ...write,
-    rows,
     mode: "overwrite",
     isRebuilt: true,
     partitionBy: isRedefined && write.partitionBy.length === 0 ? kept : write.partitionBy,
@@ -113,6 +117,30 @@ export const markLimits = ({ format, options, fit }: Plan, { incremental }: Writ
     },
     { harm: "the format of times would cut it short", remedy: "Round it in your query" },
   )
+
+const lacksValidity = (columns: ReadonlyArray<{ readonly name: string }>): boolean =>
+  !columns.some(({ name }) => sameName(name, VALID_FROM) || sameName(name, VALID_TO))
+
+/** Another mode would write over a history's versions. Only a plain write may, as it can on Spark. */
+export const guardHistory = (target: Target, write: Write): void => {
+  const filled = (target.kind === "database" && target.postgres?.filled) || []
+  const isHistory = [VALID_FROM, VALID_TO].every((column) =>
+    target.columns?.some(({ name, default: fill }) => sameName(name, column) && !fill && !filled.includes(name)),
+  )
+  const isMeant = write.mode === "history" || write.merge?.updateColumns !== undefined || isRebuild(write)
+  const writes = revises(write) || (write.isModel && write.mode !== "ignore" && write.mode !== "error")
+  if (isHistory && writes && !isMeant && lacksValidity(write.rows.fields))
+    throw new Refusal(
+      `${target.shown.replace(/^table/, "Table")} is a history, as it has ${VALID_FROM} and ${VALID_TO}, and the mode ${write.mode} would not keep its versions.\nSet mode: history, or write to another target. To give up the versions, drop it.`,
+    )
+}
+
+export const undatedVersions = ({ columns, shown }: Target, { mode }: Write): Array<string> =>
+  mode === "history" && columns && lacksValidity(columns)
+    ? [
+        `The rows that are in ${shown} become versions with a null ${VALID_FROM}, since it is unknown when they began. Allow for that where you ask what held at a time.`,
+      ]
+    : []
 
 /** Refuses what the target cannot do, and a column of the rules that would not be in it. */
 export const checkRevision = (target: Target, write: Write, plan: Plan): void => {

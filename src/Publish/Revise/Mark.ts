@@ -7,7 +7,7 @@ import { ask, identifier } from "../../Spark/Database.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { quoteText } from "../../Spark/Names.js"
-import { type Amount, amountOf, type Backfill, hasRange } from "../../Spark/Revision.js"
+import { type Amount, amountOf, type Backfill, hasRange, isMerging } from "../../Spark/Revision.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
 import { columnOf, isRebuild } from "../Decide/ForRevision.js"
 import { refuseValue } from "../Decide/Refusal.js"
@@ -87,6 +87,21 @@ const greatest = (site: Site, range: Range): Effect.Effect<string | undefined, S
     return yield* extreme(yield* oldRows(site), "max", value, type)
   })
 
+/** As a column has in the rows from before it was added. */
+const hasNulls = (site: Site, range: Range): Effect.Effect<boolean, SparkError> =>
+  Effect.gen(function* () {
+    const { driver, target, write } = site
+    if (target.kind === "database" && target.postgres) {
+      const query = `SELECT 1 AS found FROM ${target.postgres.table} WHERE ${identifier(range.column)} IS NULL LIMIT 1`
+      return (yield* ask(driver, write.options, query)).length > 0
+    }
+    const found = yield* (yield* partitionValues(site, range))?.filter("value IS NULL").collect() ?? Effect.void
+    const partitions = found ? found.map(({ name }) => String(name)) : undefined
+    if (partitions?.length === 0) return false
+    const rows = (yield* oldRows(site, { partitions })).filter(`${columnSql(site, range)} IS NULL`)
+    return (yield* rows.selectExpr("1").limit(1).collect()).length > 0
+  })
+
 const UNORDERED =
   "and text is in the order of time only if it starts with a date such as 2026-03-01, has one form throughout, and has no offset from UTC.\nCast the column to a date, a timestamp or a number in your query."
 
@@ -135,6 +150,10 @@ export const rangeFor = (site: Site): Effect.Effect<Range, SparkError> =>
     const { backfill = {} } = write
     const open = yield* orRefusal(() => columnOf(target, write, plan))
     if (backfill.fullRefresh) return open
+    if (!site.isEmpty && !isMerging(write.mode) && !write.piece && (yield* hasNulls(site, open)))
+      return yield* refused(
+        `${target.shown} has rows with a null in ${open.column}. No range holds them, so they could be loaded twice.\nRebuild it with --full-refresh, or give them a value.`,
+      )
     if (!hasRange(backfill)) return yield* fromMark(site, open)
     const range = yield* givenRange(driver, open, backfill)
     if (range.from !== undefined && !write.piece) yield* warnOfGap(site, open, range.from)
@@ -204,5 +223,11 @@ export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, Spark
     const isOdd = misplaced
       ? ` WHEN ${misplaced.test} THEN ${refuseValue(`${before}"`, column, `", ${UNORDERED}`)}`
       : ""
-    return sound.withColumn(name, expr(`CASE WHEN ${column} IS NULL THEN ${isNull}${isOdd} ELSE ${column} END`))
+    const isEndless = /^(float|double)$/.test(range.type)
+      ? ` WHEN ${value} >= double('Infinity') THEN ${refuseValue(before, column, ", from which no load could go on.\nFilter it out in your query.")}`
+      : ""
+    return sound.withColumn(
+      name,
+      expr(`CASE WHEN ${column} IS NULL THEN ${isNull}${isOdd}${isEndless} ELSE ${column} END`),
+    )
   })

@@ -73,7 +73,12 @@ const change = (publisher: Publisher, site: Site, range: Range | undefined, sour
     const given = yield* unrevived(site, yield* newRows(site, range), source)
     const counts = yield* Rows.withWarnings(given.rows, plan, target.shown, true, () =>
       Effect.gen(function* () {
-        if (!startsAnew) return yield* changeRows(publisher, site, yield* sparing(site, given, source))
+        if (!startsAnew) {
+          const keys = write.mode === "merge" && given.revision.sequenceBy ? yield* given.rows.count() : given.count
+          const changed = yield* changeRows(publisher, site, yield* sparing(site, given, source))
+          yield* warnOfSharedKeys(site, keys, changed)
+          return changed
+        }
         const rows = yield* intoNothing(given)
         const rows_inserted = yield* rows.count()
         yield* carryOut(publisher, target, write, first, rows)
@@ -82,6 +87,18 @@ const change = (publisher: Publisher, site: Site, range: Range | undefined, sour
     )
     return { ...counts, rows_written: given.count }
   })
+
+/** As in SQL's MERGE, a new row updates each row that has its key. With `update_columns` those may well differ. */
+const warnOfSharedKeys = (
+  { write, target }: Site,
+  keys: number,
+  { rows_inserted = 0, rows_updated = 0 }: WriteResult,
+) =>
+  write.mode === "merge" && !write.merge?.updateColumns && rows_inserted + rows_updated > keys
+    ? Effect.logWarning(
+        `${target.shown} has several rows with the same ${write.mergeKeys.join(", ")}, and the merge has given them all the same values. Give merge_keys the columns that tell them apart, or rebuild it with one row for each key.`,
+      )
+    : Effect.void
 
 const changeRows = (
   publisher: Publisher,

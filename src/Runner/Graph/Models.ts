@@ -137,6 +137,42 @@ const takenViews = (steps: ReadonlyArray<Step>): Array<Problem> => {
   )
 }
 
+/** A model that has become a view, or has moved, leaves its old table behind. */
+export const abandonedTables = (steps: ReadonlyArray<Step>): Array<Problem> => {
+  const tablesIn = (resources: ReadonlyArray<Resource>) =>
+    resources.flatMap((each) => ("table" in each ? each.table : []))
+  const inNamespace = (table: string) => keyOf({ table }).slice(0, 3).join("\0")
+  const models = new Map(
+    steps.flatMap((step) =>
+      step.component && step.traits.usualTable ? [[inNamespace(step.traits.usualTable), step]] : [],
+    ),
+  )
+  if (models.size === 0) return []
+  const written = new Set(steps.flatMap((step) => tablesIn(targetsOf(step))).map(inNamespace))
+  const reads = steps.flatMap((step, index) =>
+    tablesIn(readsOf(step)).flatMap((table) => {
+      const model = written.has(inNamespace(table)) ? undefined : models.get(inNamespace(table))
+      return model ? { step, index, table, model } : []
+    }),
+  )
+  const needs = reads.length > 0 ? needsOf(steps) : []
+  const sources = new Set(
+    reads
+      .filter(({ index, model }) => closure([steps.indexOf(model)], (each) => needs[each] ?? []).has(index))
+      .map(({ model }) => model),
+  )
+  return reads
+    .filter(({ model }) => !sources.has(model))
+    .map(({ step, table, model }) => {
+      const name = model.traits.partOf ?? model.name
+      return {
+        message: `"${step.name}" reads ${table}, but the model "${name}" does not write that table, so its rows may be old.`,
+        hint: `For the model's rows, write ${name} alone.`,
+        origin: placeOfText(step, table),
+      }
+    })
+}
+
 export const modelProblems = (steps: ReadonlyArray<Step>): Array<Problem> => {
   if (!steps.some(isModel)) return []
   const taken = takenViews(steps)

@@ -7,7 +7,7 @@ import type { Problem } from "../../Config/Problem.js"
 import { validate as compare } from "../../Schema/SchemaValidator.js"
 import { partsOf, viewName } from "../../Spark/Names.js"
 import * as Graph from "./Graph.js"
-import { modelProblems } from "./Models.js"
+import { abandonedTables, modelProblems } from "./Models.js"
 import { placeOfText } from "./Origins.js"
 import { unboundIn } from "./Params.js"
 import { outputSchemaOf, takenNames } from "./Parts.js"
@@ -214,7 +214,7 @@ export const validate = (pipeline: Pipeline.Any, options: Options = {}): Validat
   findings.problems.push(...streamProblems(graph, pipeline.settings.mode))
   if (!options.skipValidation) {
     checkViews(graph, findings)
-    findings.warnings.push(...staleReads(graph))
+    findings.warnings.push(...staleReads(graph), ...abandonedTables(pipeline.steps))
     const { params } = pipeline.settings
     for (const step of pipeline.steps.filter(({ traits }) => params !== undefined || traits.isModel))
       findings.warnings.push(...unboundIn(step, params))

@@ -1,0 +1,27 @@
+/** A model's query defines its table, so an overwrite of Delta or Iceberg follows a change as one of plain files does. Pure. */
+import { agree } from "../../Schema/DataType.js"
+import * as Options from "../../Spark/Options.js"
+import { isLakehouse, OVERWRITE_MODE, sameNames, type Target, type Write } from "../Target.js"
+import { rebuilding } from "./ForRevision.js"
+
+/** Whether the write has other columns or partitions than the target. A column of bare nulls fits any type. */
+export const definesOtherwise = ({ columns = [], partitionBy = [] }: Target, write: Write): boolean =>
+  columns.length !== write.rows.fields.length ||
+  write.rows.fields.some(
+    ({ name, type }, at) => name !== columns[at]?.name || (type !== "void" && !agree(type, columns[at]?.type ?? type)),
+  ) ||
+  (write.partitionBy.length > 0 && !sameNames(write.partitionBy, partitionBy))
+
+/** With one of these the user has said what becomes of the columns, or replaces only some rows. */
+const DECIDING = ["replaceWhere", "branch", "overwriteSchema", "mergeSchema", "merge-schema", "partitionOverwriteMode"]
+
+export const asModel = (target: Target, write: Write, format: string): Write => {
+  const { isModel, mode, onSchemaChange, options, settings } = write
+  const isDynamic = settings[OVERWRITE_MODE]?.toLowerCase() === "dynamic" && Boolean(target.partitionBy?.length)
+  const isDecided =
+    (onSchemaChange ?? "evolve") !== "evolve" || DECIDING.some((key) => Options.get(options, key) !== undefined)
+  const isWhole = isModel && mode === "overwrite" && !isDynamic && !isDecided
+  return isWhole && isLakehouse(format) && target.columns && definesOtherwise(target, write)
+    ? rebuilding(target, write, format)
+    : write
+}
