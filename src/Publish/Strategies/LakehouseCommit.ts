@@ -4,10 +4,11 @@ import { quote } from "../../Schema/DataType.js"
 import { DataFrame } from "../../Spark/DataFrame.js"
 import { send } from "../../Spark/ExactlyOnce.js"
 import * as Options from "../../Spark/Options.js"
+import { propertiesOf } from "../Catalog.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { emptyOf } from "../Revise/OldRows.js"
 import { alter, altersFirst } from "../SchemaChanges.js"
-import { marksOf } from "./Marks.js"
+import { addedToIceberg, marksOf } from "./Marks.js"
 import type { Publication, Strategy } from "./Strategy.js"
 
 /** Sail would make a column NOT NULL for good that merely has no null in the first rows. */
@@ -15,6 +16,12 @@ const nullable = ({ driver, request: { relation } }: Publication) =>
   Effect.map(
     driver.schema(relation),
     ({ fields }) => emptyOf(driver, fields).union(new DataFrame(driver, relation)).relation,
+  )
+
+/** To sort rows for Iceberg, Spark first samples them, and so counts each twice. */
+const sorts = (settings: Options.Options): boolean =>
+  Object.entries(settings).some(
+    ([key, value]) => key === "sort-order" || (key.endsWith("distribution-mode") && value === "range"),
   )
 
 export const publish: Strategy = (write) =>
@@ -35,6 +42,8 @@ export const publish: Strategy = (write) =>
       (format === "delta" && mode === "overwrite" && Options.get(options, "overwriteSchema")?.toLowerCase() === "true")
     const inPlace = target.exists && "table" in place && !redefines
     const creating = format === "delta" && "path" in place && mode !== "ignore" && mode !== "error" ? "append" : "error"
+    const isCountedTwice =
+      format === "iceberg" && sorts({ ...(target.exists ? yield* propertiesOf(driver, name) : {}), ...options })
     const sent = driver.write({
       ...request,
       relation:
@@ -49,5 +58,5 @@ export const publish: Strategy = (write) =>
     // Alone among its writes, this one of Delta's leaves a cached table as it was.
     if (format === "delta" && inPlace && mode === "overwrite_partitions")
       yield* Effect.uninterruptible(Effect.ignore(driver.sql(`REFRESH TABLE ${name}`)))
-    return result
+    return isCountedTwice ? yield* Effect.uninterruptible(addedToIceberg(driver, target, request.entry.id)) : result
   })

@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import { col } from "../../Spark/Column.js"
 import { DataFrameReader } from "../../Spark/DataFrameReader.js"
-import type { Driver } from "../../Spark/Driver.js"
+import type { Driver, WriteResult } from "../../Spark/Driver.js"
 import type { SparkError } from "../../Spark/SparkError.js"
 import { sqlName } from "../Look/AtLakehousePath.js"
 import { DELTA_APP_ID, type Target } from "../Target.js"
@@ -23,11 +23,21 @@ export const marksOf = ({
     return (yield* settings.unchanged(driver.getConfig(DELTA_APP_ID))) ? {} : { txnAppId: entry.id, txnVersion: "1" }
   })
 
-/** Delta finds a repeated append by itself. In Iceberg we look for its snapshot. */
-export const isInIceberg = (driver: Driver, target: Target, id: string): Effect.Effect<boolean, SparkError> =>
+const snapshotOf = (driver: Driver, target: Target, id: string) =>
   Effect.gen(function* () {
     const table = yield* sqlName(driver, target.address, "iceberg")
     yield* driver.sql(`REFRESH TABLE ${table}`)
-    const snapshots = new DataFrameReader(driver).table(`${table}.snapshots`)
-    return (yield* snapshots.filter(col("summary").getItem(ID_PROPERTY).eq(id)).count()) > 0
+    return new DataFrameReader(driver).table(`${table}.snapshots`).filter(col("summary").getItem(ID_PROPERTY).eq(id))
   })
+
+/** Delta finds a repeated append by itself. In Iceberg we look for its snapshot. */
+export const isInIceberg = (driver: Driver, target: Target, id: string): Effect.Effect<boolean, SparkError> =>
+  Effect.flatMap(snapshotOf(driver, target, id), (snapshot) => Effect.map(snapshot.count(), (count) => count > 0))
+
+/** How many rows a write has added to Iceberg, by its snapshot. Empty if that cannot be read. */
+export const addedToIceberg = (driver: Driver, target: Target, id: string): Effect.Effect<WriteResult> =>
+  snapshotOf(driver, target, id).pipe(
+    Effect.flatMap((snapshot) => snapshot.selectExpr("try_element_at(summary, 'added-records') AS added").collect()),
+    Effect.map(([row]) => (row ? { rows_written: Number(row.added ?? 0) } : {})),
+    Effect.orElseSucceed(() => ({})),
+  )
