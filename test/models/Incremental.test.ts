@@ -109,6 +109,8 @@ it.each(["spark", "sail"])("a load takes no value and leaves no row that is outs
         yield* write(days("1 NULL a", "2 2 a"))
         for (const backfill of [undefined, { from: "2026-03-01" }])
           expect(yield* refusalOf(write(days("1 3 a"), daily, backfill))).toContain("with a null in day")
+        const deleting = { ...daily, mode: "merge", merge_keys: ["id"], delete_missing: true }
+        expect(yield* refusalOf(write(days("2 3 a"), deleting))).toContain("with a null in day")
         yield* write(days("1 3 a"), daily, { fullRefresh: true })
         expect(yield* rows(...STORED)).toEqual(["1 3 a"])
       }

@@ -90,10 +90,46 @@ it("a model's query defines its table of Delta or Iceberg, unless the model hold
       yield* build("SELECT '9' n, 1 tax, 2 price")
       expect(yield* build("SELECT 10 n, 1 tax", "fail")).toEqual(['{"n":"10","tax":1}'])
       expect(yield* build("SELECT 10 n, 2 price", "evolve")).toEqual(['{"n":10,"price":2}'])
+      const { relation } = yield* spark.sql("SELECT array(1) AS other")
+      const request = { relation, target: { table }, format, mode: "overwrite", isModel: true, safe: true }
+      const preview = yield* spark.driver.previewWrite({ ...request, options: {}, partitionBy: [], mergeKeys: [] })
+      expect(preview.schema.fields.map(({ name }) => name)).toEqual(["other"])
       expect(yield* build("SELECT 2 price, 10 n")).toEqual(['{"price":2,"n":10}'])
       expect(yield* Effect.flip(build("SELECT 1 / (id - 1) AS other FROM range(2)"))).toHaveProperty("reason")
       expect(yield* lines(spark.table(table))).toEqual(["2 10"])
     }
+  }))
+
+it("a model that leaves out partition_by has no partitions, but for a transform, under which no column is left behind", () =>
+  withConnectors(function* (spark) {
+    const build = (table, format, query, ...partitions) =>
+      Effect.flatMap(spark.sql(query), ({ write }) =>
+        write
+          .format(format)
+          .mode("overwrite")
+          .partitionBy(...partitions)
+          .asModel()
+          .saveAsTable(table),
+      )
+    const tables = { parquet: unique("t"), delta: unique("t"), iceberg: `iceberg.${unique("db")}.t` }
+    for (const [format, table] of Object.entries(tables)) {
+      yield* build(table, format, days("1 1 a"), "day")
+      yield* build(table, format, days("1 1 a"))
+      const described = yield* lines((yield* spark.sql(`DESCRIBE ${table}`)).select("col_name"))
+      expect(described, format).toEqual(["day", "id", "v"])
+    }
+    const { iceberg } = tables
+    yield* spark.sql(`ALTER TABLE ${iceberg} ADD PARTITION FIELD months(day)`)
+    yield* spark.sql(`ALTER TABLE ${iceberg} WRITE ORDERED BY id`)
+    expect(yield* build(iceberg, "iceberg", days("1 1 b", "2 2 b"))).toEqual({ rows_written: 2 })
+    for (const [columns, words] of [
+      ["", "no longer has v"],
+      [", 5 AS v", "has v as integer"],
+    ])
+      expect(yield* refusalOf(build(iceberg, "iceberg", `SELECT id, day${columns} FROM (${days("1 1 a")})`))).toContain(
+        words,
+      )
+    expect(yield* lines(spark.table(`${iceberg}.partitions`).select("partition.day_month"))).toHaveLength(1)
   }))
 
 it("a history in PostgreSQL takes later nulls, but no rows that lack a column", () =>

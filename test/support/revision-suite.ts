@@ -110,7 +110,7 @@ export const revisionSuite = (kinds, onEngine) => {
       "4 6 a 6 null",
     ])
     const merge = { mode: "merge", merge_keys: ["id"], on_schema_change: "evolve" }
-    for (const other of [merge, { incremental: { column: "day" } }])
-      expect(yield* refusalOf(write(days("1 9 z"), other))).toContain("is a history")
+    for (const other of [merge, { ...merge, update_columns: ["v"] }, { incremental: { column: "day" } }])
+      expect(yield* refusalOf(write(days("1 9 z"), other, { fullRefresh: true }))).toContain("is a history")
   })
 }

@@ -14,7 +14,7 @@ import {
 import { NO_WIDENING, widenInDelta, widenInIceberg } from "./Conversions.js"
 import { dynamicIgnored, keepsOldRows, noPartitions, otherPartitioning, type Plan, rulesFor } from "./Decision.js"
 import { fit } from "./Fit.js"
-import { definesOtherwise } from "./ForModel.js"
+import { definesOtherwise, guardLeftovers, isTransform } from "./ForModel.js"
 import { otherFormat } from "./ForPath.js"
 import { Refusal } from "./Refusal.js"
 
@@ -43,9 +43,10 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
   if (format === "iceberg" && write.isRebuilt && outgrows(target, write))
     return {
       ...plan,
-      partitionBy: plan.partitionBy.length > 0 ? plan.partitionBy : (target.partitionBy ?? []),
+      partitionBy: plan.partitionBy.length > 0 || write.isModel ? plan.partitionBy : (target.partitionBy ?? []),
       definition: { location: undefined, hive: undefined },
     }
+  if (write.isRebuilt && write.isModel) guardLeftovers(target, write)
 
   const differs = plan.partitionBy.length > 0 && !sameNames(plan.partitionBy, target.partitionBy ?? plan.partitionBy)
   if (differs && !isMerging(plan.mode)) throw otherPartitioning(target, plan.partitionBy)
@@ -67,7 +68,9 @@ export const forLakehouse = (target: Target, write: Write, direct: Plan): Plan =
 const outgrows = (target: Target, write: Write): boolean =>
   definesOtherwise(target, write) &&
   (write.partitionBy.length > 0 ||
-    (target.partitionBy ?? []).every((column) => write.rows.fields.some(({ name }) => name === column)))
+    (target.partitionBy ?? []).every((column) =>
+      write.isModel ? !isTransform(column) : write.rows.fields.some(({ name }) => name === column),
+    ))
 
 const DELTA_SETTINGS: Readonly<Record<string, string>> = {
   usermetadata: "spark.databricks.delta.commitInfo.userMetadata",

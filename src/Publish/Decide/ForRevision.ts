@@ -75,7 +75,7 @@ export const rebuilding = (target: Target, write: Write, format: string): Write 
     ...write,
     mode: "overwrite",
     isRebuilt: true,
-    partitionBy: isRedefined && write.partitionBy.length === 0 ? kept : write.partitionBy,
+    partitionBy: isRedefined && !write.isModel && write.partitionBy.length === 0 ? kept : write.partitionBy,
     options: Options.merge(write.options, {
       ...(isFileFormat(format) || format === "delta" ? { partitionOverwriteMode: "static" } : {}),
       ...(isRedefined ? { overwriteSchema: true } : {}),
@@ -127,11 +127,10 @@ export const guardHistory = (target: Target, write: Write): void => {
   const isHistory = [VALID_FROM, VALID_TO].every((column) =>
     target.columns?.some(({ name, default: fill }) => sameName(name, column) && !fill && !filled.includes(name)),
   )
-  const isMeant = write.mode === "history" || write.merge?.updateColumns !== undefined || isRebuild(write)
   const writes = revises(write) || (write.isModel && write.mode !== "ignore" && write.mode !== "error")
-  if (isHistory && writes && !isMeant && lacksValidity(write.rows.fields))
+  if (isHistory && writes && write.mode !== "history" && lacksValidity(write.rows.fields))
     throw new Refusal(
-      `${target.shown.replace(/^table/, "Table")} is a history, as it has ${VALID_FROM} and ${VALID_TO}, and the mode ${write.mode} would not keep its versions.\nSet mode: history, or write to another target. To give up the versions, drop it.`,
+      `${target.shown.replace(/^table/, "Table")} is a history, going by its columns ${VALID_FROM} and ${VALID_TO}, and the mode ${write.mode} would not keep its versions.\nSet mode: history, or write to another target. If it has no versions to keep, drop it, or select ${VALID_FROM} too.`,
     )
 }
 
@@ -198,7 +197,9 @@ export const checkRevision = (target: Target, write: Write, plan: Plan): void =>
       ({ _tag, path }) => _tag === "Add" && path.length === 1 && sameName(path[0] ?? "", column),
     )
     if (!typeOf(column) || (isAdded && /^(merge_keys|incremental)/.test(key) && !isRebuild(write)))
-      throw new Refusal(`${key} names "${column}", and ${target.shown} has no such column.`)
+      throw new Refusal(
+        `${key} names "${column}", and ${target.shown} has no such column.${isAdded ? "\nTo add it, first run once without that key." : ""}`,
+      )
   }
   const sequence = typeOf(write.merge?.sequenceBy ?? "") ?? "timestamp"
   const given = fieldOf(write, write.merge?.sequenceBy)

@@ -63,7 +63,7 @@ const modeOf = (target: TableTarget, { mode, options, settings, safe, partitionB
 
 const partitioningOf = (target: TableTarget, write: Write): ReadonlyArray<string> => {
   const { partitionBy, rows, mode } = write
-  return partitionBy.length > 0 || definesAnew(write)
+  return partitionBy.length > 0 || definesAnew(write) || (write.isModel && mode === "overwrite")
     ? partitionBy
     : (target.partitionBy ?? []).filter(
         (column) => keepsOldRows(mode) || rows.fields.some(({ name }) => sameName(name, column)),

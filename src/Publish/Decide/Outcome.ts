@@ -7,6 +7,7 @@ import { keepsOldRows, type Plan } from "./Decision.js"
 export const afterwards = (target: Target, plan: Plan, sharesFiles: boolean): Target => {
   const isNew =
     !target.columns ||
+    (plan.format === "iceberg" && plan.definition !== undefined) ||
     (!keepsOldRows(plan.mode) && (isFileFormat(plan.format) || Options.get(plan.options, "overwriteSchema") === "true"))
   const position = (name: string) =>
     isFileFormat(plan.format) ? plan.partitionBy.findIndex((each) => sameName(each, name)) : 0

@@ -150,9 +150,10 @@ export const rangeFor = (site: Site): Effect.Effect<Range, SparkError> =>
     const { backfill = {} } = write
     const open = yield* orRefusal(() => columnOf(target, write, plan))
     if (backfill.fullRefresh) return open
-    if (!site.isEmpty && !isMerging(write.mode) && !write.piece && (yield* hasNulls(site, open)))
+    const goesByRange = !isMerging(write.mode) || (write.mode === "merge" && write.merge?.deleteMissing)
+    if (!site.isEmpty && goesByRange && !write.piece && (yield* hasNulls(site, open)))
       return yield* refused(
-        `${target.shown} has rows with a null in ${open.column}. No range holds them, so they could be loaded twice.\nRebuild it with --full-refresh, or give them a value.`,
+        `${target.shown} has rows with a null in ${open.column}. No range holds them, so they could be loaded twice, and would never be removed.\nRebuild it with --full-refresh, or give them a value.`,
       )
     if (!hasRange(backfill)) return yield* fromMark(site, open)
     const range = yield* givenRange(driver, open, backfill)
