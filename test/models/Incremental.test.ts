@@ -132,6 +132,18 @@ it("a table that becomes a history warns that its rows have no start", () =>
     expect(yield* rows("v", "valid_from", "valid_to")).toEqual(["a null 2026-03-02", "b 2026-03-02 null"])
   }))
 
+it("an overwrite that is meant for some rows is refused where it would delete all", () =>
+  onSpark(function* (spark) {
+    const where = { options: { replaceWhere: "id = 2" } }
+    const dynamic = { partition_by: ["day"], options: { partitionOverwriteMode: "dynamic" } }
+    for (const { write, rows } of [parquet(spark), targetOf(spark, () => ({ table: unique("t") }))]) {
+      yield* write(days("1 1 a", "2 2 a"))
+      expect(yield* refusalOf(write(days("2 2 b"), where))).toContain("Only Delta heeds replaceWhere")
+      expect(yield* refusalOf(write(days("2 2 b"), dynamic))).toContain("is partitioned by nothing")
+      expect(yield* rows(...STORED)).toEqual(["1 1 a", "2 2 a"])
+    }
+  }))
+
 it("a key is found in a CHAR column, and numbers are not ordered as text", () =>
   onSpark(function* (spark) {
     const table = unique("t")

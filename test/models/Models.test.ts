@@ -106,6 +106,26 @@ it("an edited model redefines its Delta table, keeps a history, and warns the re
   expect((await validate()).warnings).toBe("")
 })
 
+it("a model's name may have capitals on Sail", async () => {
+  const models = { Orders: table("SELECT 1 AS n"), total: table("SELECT n FROM orders") }
+  const { run, values } = project(models, "", { engine: "sail" })
+  expect(await run()).toMatchObject(OK)
+  expect(await values("SELECT n FROM NS.total")).toEqual(["1"])
+})
+
+it("a model's rows are safe from the model around its folder, and from a later overwrite", async () => {
+  const at = (path) => table("SELECT 1 AS n", `path: ${path}, format: parquet`)
+  expect((await project({ a: at("out/a/log"), b: at("out/a") }).validate()).error).toContain('the folder of "b"')
+  expect((await project({ a: at("out/a_log"), b: at("out/a") }).validate()).error).toBe("")
+  const withWriter = (input) =>
+    project(
+      { a: table("SELECT 1 AS n", "mode: append") },
+      `${entry("v", "SqlTransform", 'sql: "SELECT 2 AS n", output_view: v')}\n${entry("w", "Write", `input_view: ${input}, table: NS.a`)}`,
+    ).validate()
+  expect((await withWriter("a")).error).toContain("one would lose the other's rows")
+  expect((await withWriter("v")).error).toBe("")
+})
+
 it("a resume repeats no append and no statement, and stops if a parameter of one has changed", async () => {
   const script = `CREATE TEMPORARY VIEW twice AS SELECT id FROM log UNION ALL SELECT id FROM log;
     CREATE TABLE NS.copy (id LONG) USING parquet; INSERT INTO NS.copy TABLE twice;

@@ -97,6 +97,17 @@ export const revisionSuite = (kinds, onEngine) => {
     },
   )
 
+  each("a history's backfill brings back no key that the source deletes after it", function* ({ write, rows }) {
+    const rules = { mode: "history", merge_keys: ["id"], sequence_by: "day", delete_when: "v = 'gone'" }
+    for (const backfill of [undefined, { from: "2026-03-01", to: "2026-03-02" }])
+      yield* write(
+        days("1 1 a", "1 6 gone", "2 9 a"),
+        { ...rules, delete_missing: true, incremental: { column: "day" } },
+        backfill,
+      )
+    expect(yield* rows(...STORED, "dayofmonth(valid_to)")).toEqual(["1 1 a 6", "2 9 a null"])
+  })
+
   each("a history keeps each version", function* ({ write, rows }) {
     const config = { mode: "history", merge_keys: ["id"], sequence_by: "day", delete_when: "v = 'gone'" }
     yield* write(days("1 1 a", "1 2 a", "1 3 b", "2 1 a", "3 1 a"), config)

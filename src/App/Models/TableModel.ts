@@ -71,6 +71,16 @@ const readerOf = ({ model, format, path, table, options }: Config): typeof Read.
   output_view: showParts([model]),
 })
 
+/** The catalog that we keep for Sail has its names in lower case, and Sail minds that. */
+const read = (config: Config) =>
+  Effect.flatMap(SparkSession, ({ driver: { info } }) =>
+    Read.run(
+      readerOf(
+        info.engine === "sail" && info.localCatalog ? { ...config, table: config.table?.toLowerCase() } : config,
+      ),
+    ),
+  )
+
 const Expose = Component.make({
   name: Read.name,
   config: basics.config,
@@ -79,7 +89,7 @@ const Expose = Component.make({
   traits: (config) => ({ ...Read.traits?.(readerOf(config)), isQuiet: true }),
   plannable: true,
   run: (config) =>
-    Effect.mapError(Read.run(readerOf(config)), (error) =>
+    Effect.mapError(read(config), (error) =>
       isNotFound(error)
         ? amend(error, {
             message: `The model "${config.model}" has not been built yet. Select it too, or put a + before what reads it.\n${error.message}`,

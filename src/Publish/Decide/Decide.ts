@@ -1,5 +1,6 @@
 /** Decides from a write and its target on one strategy, or on a refusal. Pure, so `plan` shows what a run will do. */
 import { isText } from "../../Schema/DataType.js"
+import * as Options from "../../Spark/Options.js"
 import { revises } from "../../Spark/Revision.js"
 import { definesAnew, isFileFormat, isLakehouse, sameName, type Target, type Write } from "../Target.js"
 import type { Decision, Plan } from "./Decision.js"
@@ -65,6 +66,18 @@ const checkRequest = (target: Target, write: Write): void => {
       `${target.shown.replace(/^table /, "")} is a table of ${target.format}, not of ${format}.\nSet format to that, or drop the table.`,
     )
   if (target.kind === "path" && write.mode === "overwrite") guardProtected(target)
+  const ignoresCondition = isFileFormat(format) || format === "iceberg" || target.kind === "database"
+  const replaces = write.mode === "overwrite" || write.mode === "overwrite_partitions"
+  if (
+    ignoresCondition &&
+    replaces &&
+    write.safe &&
+    target.exists &&
+    Options.get(write.options, "replaceWhere") !== undefined
+  )
+    throw new Refusal(
+      `Only Delta heeds replaceWhere, so the other rows of ${target.shown} would be deleted too.\nLeave it out, and use incremental or mode: overwrite_partitions to replace a part.`,
+    )
 }
 
 const choose = (target: Target, write: Write): Plan => {

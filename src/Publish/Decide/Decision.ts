@@ -71,7 +71,7 @@ export const otherPartitioning = ({ shown, partitionBy = [] }: Target, wanted: R
 
 export const noPartitions = ({ shown }: Target): Refusal =>
   new Refusal(
-    `overwrite_partitions needs partitions, and ${shown} has none, so all of it would be replaced.\nSet partition_by for a new one, or use mode: overwrite.`,
+    `overwrite_partitions needs partitions, and ${shown} has none, so all of it would be replaced.\nUse mode: overwrite, or make a new one with partition_by.`,
   )
 
 export const dynamicIgnored = ({ shown }: Target): Refusal =>

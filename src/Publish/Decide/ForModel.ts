@@ -18,11 +18,21 @@ export const definesOtherwise = ({ columns = [], partitionBy = [] }: Target, wri
     !sameNames(write.partitionBy, partitionBy))
 
 /** With one of these the user has said what becomes of the columns, or replaces only some rows. */
-const DECIDING = ["replaceWhere", "branch", "overwriteSchema", "mergeSchema", "merge-schema", "partitionOverwriteMode"]
+const DECIDING = [
+  "replaceWhere",
+  "branch",
+  "overwriteSchema",
+  "mergeSchema",
+  "merge-schema",
+  "partitionOverwriteMode",
+  "overwrite-mode",
+]
 
 export const asModel = (target: Target, write: Write, format: string): Write => {
   const { isModel, mode, onSchemaChange, options, settings } = write
-  const isDynamic = settings[OVERWRITE_MODE]?.toLowerCase() === "dynamic" && Boolean(target.partitionBy?.length)
+  const isDynamic =
+    settings[OVERWRITE_MODE]?.toLowerCase() === "dynamic" &&
+    [...(target.partitionBy ?? []), ...write.partitionBy].length > 0
   const isDecided =
     (onSchemaChange ?? "evolve") !== "evolve" || DECIDING.some((key) => Options.get(options, key) !== undefined)
   const isWhole = isModel && mode === "overwrite" && !isDynamic && !isDecided

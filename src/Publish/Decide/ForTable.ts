@@ -55,6 +55,8 @@ const modeOf = (target: TableTarget, { mode, options, settings, safe, partitionB
   const atPath = Options.get(options, "path") !== undefined && partitionBy.length > 0
   if (mode !== "overwrite" || !isDynamic || !safe) return mode
   if (atPath && target.relocation?.partitionBy?.length) throw dynamicIgnored(target)
+  if (stated && target.exists && !target.relocation && !target.partitionBy?.length && partitionBy.length > 0)
+    throw otherPartitioning(target, partitionBy)
   if (!target.partitionBy?.length || target.relocation) return mode
   if (atPath && target.type === "EXTERNAL") return "overwrite_partitions"
   if (stated) throw dynamicIgnored(target)

@@ -88,5 +88,12 @@ const describeTarget = ({ driver, ownCatalog }: Publisher, write: Write): Effect
   if (!isFileFormat(format)) return unknown
   if (isService(target.path, write.format)) return refused(`Writing ${format} needs a path.`)
   const overwriteMode = Options.get(options, "partitionOverwriteMode") ?? settings[OVERWRITE_MODE]
-  return lookAtPath(driver, target.path, write, keepsOldRows(mode) || overwriteMode?.toLowerCase() === "dynamic")
+  // These two must not replace a history, which is known by its columns.
+  const sparesHistory = write.isModel === true || write.incremental !== undefined
+  return lookAtPath(
+    driver,
+    target.path,
+    write,
+    keepsOldRows(mode) || overwriteMode?.toLowerCase() === "dynamic" || sparesHistory,
+  )
 }

@@ -28,10 +28,18 @@ export const unrevived = (
     const { rows, revision } = given
     const { range, history } = revision
     const condition = site.write.merge?.deleteWhen
-    if (condition === undefined || range?.to === undefined || (history && revision.sequenceBy)) return given
+    // A history in sequence takes old rows for a key's past, and only `delete_missing` lets one follow its end.
+    const sequence = history && revision.sequenceBy
+    const mayRevive = !sequence || (revision.deletesMissing && !site.isEmpty)
+    if (condition === undefined || range?.to === undefined || !mayRevive) return given
     const later = within({ column: range.column, type: range.type, from: range.to }, givenColumn(site, range).value)
-    const deleted = keysIn(new DataFrame(site.driver, source).filter(later).filter(condition), revision).alias("t")
-    const [all, on] = [rows.alias("s"), expr(matching(revision, sparkDialect(revision.columns)))]
+    const keys = keysIn(new DataFrame(site.driver, source).filter(later).filter(condition), revision)
+    const sameKey = matching(revision, sparkDialect(revision.columns))
+    const deleted = (
+      sequence ? (yield* oldRows(site)).alias("t").join(keys.alias("s"), expr(sameKey), "semi") : keys
+    ).alias("t")
+    const all = rows.alias("s")
+    const on = expr(sequence ? `${sameKey} AND s.${quote(sequence)} < t.${quote(history.to)}` : sameKey)
     const idle = all.join(deleted, on, "semi").withColumn(DELETED, expr(`IF(${DELETED}, true, NULL)`))
     return { ...given, rows: yield* site.hold(all.join(deleted, on, "anti").union(idle)) }
   })

@@ -100,7 +100,13 @@ export const keepHistory = (s, target, fresh, { isMissing, isLater, later, now }
     if (!group)
       return versions.map((each) => (each === current && isMissing(each) ? ended(s, each, missedAt(each)) : each))
     if ((current && isLater(current)) || (!sequence && isIdle(s, group[0], later))) return versions
-    return group.reduce((all, row) => withRow(s, all, row, { now, isNewest: row === group.at(-1) }), versions)
+    const isPast = (row) =>
+      sequence &&
+      isIdle(s, row, later) &&
+      versions.some(({ valid_to }) => valid_to !== null && row[sequence] < valid_to)
+    return group
+      .filter((row) => !isPast(row))
+      .reduce((all, row) => withRow(s, all, row, { now, isNewest: row === group.at(-1) }), versions)
   })
   const counts = {
     rows_inserted: rows.length - target.length,

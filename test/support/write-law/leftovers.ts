@@ -8,7 +8,8 @@ import { rowsOf } from "../spark.js"
 import { isFileTable } from "./situation.js"
 
 const OWN = /^((ours|plain)_\d+|target|elsewhere)$/
-const STAGING = /sparkwright|_temporary|-staging/
+// The note of an empty result's columns is meant to stay.
+const STAGING = /sparkwright(?!-columns\.json)|_temporary|-staging/
 
 export const isData = (file) => !/^[._]/.test(path.basename(file))
 
