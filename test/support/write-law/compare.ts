@@ -2,7 +2,7 @@
 import { inspect, isDeepStrictEqual } from "node:util"
 import { fittedColumns, textLosesValue } from "./fitting.js"
 import { withoutClock } from "./revising.js"
-import { effectOf, exists, isCompared, isFileTable, revises } from "./situation.js"
+import { effectOf, exists, isCompared, isFileTable, isFolderOf, revises } from "./situation.js"
 import { keepsColumns } from "./targets/file-table.js"
 import { VALUES } from "./values.js"
 
@@ -59,8 +59,11 @@ const comparable = (s, { rows, columns, definition, neighbours }) => {
   // PostgreSQL may widen to any type that holds both.
   const typeIsOpen = s.kind === "postgres" && (postgres || (s.policy === "evolve" && target !== given))
   const typed = columns.map(({ name, type }) => (name === "price" && typeIsOpen ? name : `${name} ${type}`))
+  // Old rows of CSV are written again in the new rows' types, so a decimal's 10.50 may become a double's 10.5.
+  const isRespelt = revises(s) && isFolderOf(s, "csv") && target.startsWith("decimal") && given === "double"
+  const spelt = isRespelt ? rows.map((row) => ({ ...row, price: row.price && Number(row.price) })) : rows
   return {
-    rows: withoutClock(s, rows),
+    rows: withoutClock(s, spelt),
     // Which file's order of columns a reader takes is chance.
     columns: s.kind === "path" && isCompared(s) ? typed.sort() : typed,
     definition: entriesWhere(definition, (key) => !isOpen(key)),
