@@ -144,6 +144,28 @@ it("an overwrite that is meant for some rows is refused where it would delete al
     }
   }))
 
+it.each(["spark", "sail"])("text orders rows only while it has one form: %s", (engine) =>
+  onSpark(
+    function* (spark) {
+      const rowsAt = (...times) => `SELECT 1 AS id, at FROM VALUES ${times.map((time) => `('${time}')`)} t(at)`
+      const merge = { mode: "merge", merge_keys: ["id"], sequence_by: "at" }
+      const today = (time) => `2026-03-01T${time}`
+      const [plain, fraction] = ["10:00:00Z", "10:00:00.250Z"].map(today)
+      for (const times of [[plain, fraction], ["12:00:00+02:00", "11:00:00+00:00"].map(today), ["9", "10"]])
+        expect(yield* refusalOf(parquet(spark).write(rowsAt(...times), merge))).toContain("differ in form")
+      for (const config of [merge, { incremental: { column: "at", lookback: "1 day" } }]) {
+        const { write } = parquet(spark)
+        yield* write(rowsAt(plain), config)
+        expect(yield* refusalOf(write(rowsAt(fraction), config))).toContain(fraction)
+      }
+      const { write, rows } = parquet(spark)
+      for (const time of ["10:00:00+00:00", "10:00:00.25+00:00"]) yield* write(rowsAt(today(time)), merge)
+      expect(yield* rows("at")).toEqual([today("10:00:00.25+00:00")])
+    },
+    { engine },
+  ),
+)
+
 it("a key is found in a CHAR column, and numbers are not ordered as text", () =>
   onSpark(function* (spark) {
     const table = unique("t")

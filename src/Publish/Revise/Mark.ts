@@ -26,6 +26,7 @@ import {
   within,
 } from "./Bounds.js"
 import { columnSql, oldRows, partitionValues, type Site } from "./OldRows.js"
+import { formOf } from "./TextOrder.js"
 
 /** Times with their offsets in the session's zone. Other bounds are as they were. */
 export const placed = (
@@ -188,7 +189,7 @@ const misplacedIn = ({ from, after, to }: Range, value: string) => {
   const test = [
     `NOT ${value} RLIKE ${quoteText(DATED)}`,
     `${value} RLIKE '[:.][0-9]+ ?[+-][0:]*[1-9][0-9:]*$'`,
-    ...(mark.length > 10 ? [`substring(${value}, 11, 1) NOT IN ('', ${quoteText(mark[10] ?? "")})`] : []),
+    ...(mark.length > 10 ? [`coalesce(${formOf(value)} <> ${formOf(quoteText(mark))}, false)`] : []),
   ].join(" OR ")
   return { test, suspect: mark.length > 10 ? `(${value} >= ${quoteText(mark.slice(0, 10))} AND (${test}))` : "false" }
 }

@@ -6,13 +6,14 @@ import { DataFrame } from "../../Spark/DataFrame.js"
 import type { Driver } from "../../Spark/Driver.js"
 import { hasRange, isMerging } from "../../Spark/Revision.js"
 import { refused, type SparkError } from "../../Spark/SparkError.js"
-import { replacesRange, validityFields } from "../Decide/ForRevision.js"
+import { isRebuild, replacesRange, validityFields } from "../Decide/ForRevision.js"
 import * as Rows from "../Rows.js"
 import { sameName } from "../Target.js"
 import { type Range, textSql, tidy } from "./Bounds.js"
 import { DELETED, type Revision, sparkDialect, VALID_FROM, VALID_TO } from "./Clauses.js"
 import { changesSql } from "./History.js"
 import { columnSql, type Site } from "./OldRows.js"
+import { requireOrdered } from "./TextOrder.js"
 
 export interface NewRows {
   /** With `DELETED` as their last column, if the revision has deletes. */
@@ -112,6 +113,7 @@ export const newRows = (site: Site, range: Range | undefined): Effect.Effect<New
             }
           : undefined,
     }
+    yield* requireOrdered(site, held, revision, !site.isEmpty && !isRebuild(write))
     const rows = keys.length > 0 ? yield* oneEach(held, revision, target.shown) : held
     return { rows, count: Number(facts.count), revision }
   })
