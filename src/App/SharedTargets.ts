@@ -30,8 +30,11 @@ export const sharedTargets = (graph: Graph): Array<Problem> => {
       .map(({ step, key }) => [idOf(step, key), step] as const)
       .reverse(),
   )
+  const lastOverwrites = new Map(
+    writes.flatMap(({ step, key }, at) => (overwrites(step) ? [[idOf(step, key), at] as const] : [])),
+  )
   const seen = new Set<Step>()
-  return writes.flatMap(({ step, target, key }) => {
+  return writes.flatMap(({ step, target, key }, at) => {
     const other = firsts.get(idOf(step, key))
     const harm = other && seen.has(other) && other !== step && harmOf(other, step)
     seen.add(step)
@@ -43,8 +46,12 @@ export const sharedTargets = (graph: Graph): Array<Problem> => {
         origin,
       }
     const outer = ("path" in target && isTableModel(step) ? key : [])
-      .map((_, length) => firsts.get(idOf(step, key.slice(0, length))))
-      .find((each) => each && isTableModel(each))
+      .map((_, length) => idOf(step, key.slice(0, length)))
+      .flatMap((id) => {
+        const [first, last = -1] = [firsts.get(id), lastOverwrites.get(id)]
+        return first && isTableModel(first) ? first : last > at ? (writes[last]?.step ?? []) : []
+      })
+      .at(0)
     if (!outer) return []
     return {
       message: `"${step.name}" writes ${describe(target)}, inside the folder of "${outer.name}", which could delete those rows or take them for its own.`,

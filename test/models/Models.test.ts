@@ -117,6 +117,8 @@ it("a model's rows are safe from the model around its folder, and from a later o
   const at = (path) => table("SELECT 1 AS n", `path: ${path}, format: parquet`)
   expect((await project({ a: at("out/a/log"), b: at("out/a") }).validate()).error).toContain('the folder of "b"')
   expect((await project({ a: at("out/a_log"), b: at("out/a") }).validate()).error).toBe("")
+  const around = entry("export", "WriteCsv", "input_view: a, path: out")
+  expect((await project({ a: at("out/a") }, around).validate()).error).toContain('the folder of "export"')
   const withWriter = (input) =>
     project(
       { a: table("SELECT 1 AS n", "mode: append") },
@@ -124,6 +126,25 @@ it("a model's rows are safe from the model around its folder, and from a later o
     ).validate()
   expect((await withWriter("a")).error).toContain("one would lose the other's rows")
   expect((await withWriter("v")).error).toBe("")
+})
+
+it.each(["", "options.null_value: NA"])("a model of CSV gives back a row of nulls: %s", async (options) => {
+  const rows = "SELECT * FROM VALUES (1, 2, 3), (2, NULL, NULL) t(day, amount, refund)"
+  const { run, values } = project({
+    daily: table(rows, `format: csv, path: ${JSON.stringify(`${folder()}/t`)}, partition_by: [day]\n${options}`),
+    days: table("SELECT day FROM daily"),
+  })
+  expect(await run()).toMatchObject(OK)
+  expect(await values("SELECT day FROM NS.days")).toEqual(["1", "2"])
+})
+
+it("a model that filters by its own table is not backfilled or refreshed", async () => {
+  const { run } = project({
+    fresh: "SELECT id FROM range(9) WHERE id > (SELECT max(id) FROM NS.facts)",
+    facts: table("SELECT * FROM fresh", "incremental.column: id"),
+  })
+  for (const options of [{ fullRefresh: true }, { from: "1" }])
+    await expect(run(options)).rejects.toThrow('"facts" reads its own table')
 })
 
 it("a resume repeats no append and no statement, and stops if a parameter of one has changed", async () => {

@@ -1,5 +1,6 @@
 /** A model that is a table: a `SqlTransform` and a `Write` that run as one step, and a `Read` that gives it its view. */
 import { Effect, Schema } from "effect"
+import { formatOf } from "../../Component/Builtin/DataSource.js"
 import { Read } from "../../Component/Builtin/Read.js"
 import * as Sql from "../../Component/Builtin/SqlTransform.js"
 import { Write, writeWith } from "../../Component/Builtin/Write.js"
@@ -62,12 +63,18 @@ const Build = Component.make({
   run: build,
 })
 
+/** A row of nulls is written as bare delimiters, which a reader of other people's CSV takes for an empty line. */
+const keepingRows = (format: string | undefined, path: string | undefined, options: Config["options"]) =>
+  formatOf({ format, path, options }) === "csv" && !Object.keys(options).some((key) => /^null[-_]?value$/i.test(key))
+    ? { nullValue: "" }
+    : {}
+
 /** A writer's options say how to write a table, but they also say where a database is, and how its files are laid out. */
 const readerOf = ({ model, format, path, table, options }: Config): typeof Read.config.Type => ({
   format,
   path,
   table,
-  options: table === undefined || format === "jdbc" ? options : {},
+  options: table === undefined || format === "jdbc" ? { ...keepingRows(format, path, options), ...options } : {},
   output_view: showParts([model]),
 })
 

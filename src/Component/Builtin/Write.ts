@@ -38,6 +38,15 @@ const mergeOf = (config: typeof Fields.Type): MergeOptions => ({
   updateColumns: config.update_columns,
 })
 
+/** The reader of CSV takes these keys in our spelling too, and Spark's writer would pass over that. */
+const inSparksWords = (options: Options.Options): Options.Options =>
+  Object.fromEntries(
+    Object.entries(options).map(([key, value]) => [
+      key.replace(/^(null)_(value)$|^(date|timestamp)_(format)$/i, "$1$2$3$4"),
+      value,
+    ]),
+  )
+
 /** @internal */
 export const writeWith = (
   config: typeof Fields.Type,
@@ -47,7 +56,7 @@ export const writeWith = (
     const format = formatOf(config)
     const plain = adjust(yield* writerOf(config))
       .options(format === "csv" ? { header: true } : {})
-      .options(optionsOf(config))
+      .options(format === "csv" ? inSparksWords(config.options) : optionsOf(config))
       .mergeKeys(...config.merge_keys)
       .merging(mergeOf(config))
     const writer = format === undefined ? plain : plain.format(format)
