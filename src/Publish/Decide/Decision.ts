@@ -71,7 +71,7 @@ export const otherPartitioning = ({ shown, partitionBy = [] }: Target, wanted: R
 
 export const noPartitions = ({ shown }: Target): Refusal =>
   new Refusal(
-    `overwrite_partitions needs partitions, and ${shown} has none, so all of it would be replaced.\nUse mode: overwrite, or make a new one with partition_by.`,
+    `overwrite_partitions needs partitions, and ${shown} has none, so all of it would be replaced.\nMake a new one with partition_by, or use mode: overwrite.`,
   )
 
 export const dynamicIgnored = ({ shown }: Target): Refusal =>
