@@ -45,11 +45,11 @@ export const sharedTargets = (graph: Graph): Array<Problem> => {
         hint: "Give each a target of its own, or write their UNION ALL once.",
         origin,
       }
-    const outer = ("path" in target && isTableModel(step) ? key : [])
+    const outer = ("path" in target ? key : [])
       .map((_, length) => idOf(step, key.slice(0, length)))
       .flatMap((id) => {
         const [first, last = -1] = [firsts.get(id), lastOverwrites.get(id)]
-        return first && isTableModel(first) ? first : last > at ? (writes[last]?.step ?? []) : []
+        return first && isTableModel(first) ? first : isTableModel(step) && last > at ? (writes[last]?.step ?? []) : []
       })
       .at(0)
     if (!outer) return []

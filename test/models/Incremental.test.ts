@@ -151,12 +151,27 @@ it.each(["spark", "sail"])("text orders rows only while it has one form: %s", (e
       const merge = { mode: "merge", merge_keys: ["id"], sequence_by: "at" }
       const today = (time) => `2026-03-01T${time}`
       const [plain, fraction] = ["10:00:00Z", "10:00:00.250Z"].map(today)
-      for (const times of [[plain, fraction], ["12:00:00+02:00", "11:00:00+00:00"].map(today), ["9", "10"]])
+      for (const times of [
+        [plain, fraction],
+        ["12:00:00+02:00", "11:00:00+00:00"].map(today),
+        ["9", "10"],
+        ["9:05:00", "10:05:00"].map(today),
+        ["", plain],
+      ])
         expect(yield* refusalOf(parquet(spark).write(rowsAt(...times), merge))).toContain("differ in form")
       for (const config of [merge, { incremental: { column: "at", lookback: "1 day" } }]) {
         const { write } = parquet(spark)
         yield* write(rowsAt(plain), config)
         expect(yield* refusalOf(write(rowsAt(fraction), config))).toContain(fraction)
+      }
+      for (const mark of ["2026-03-01", today("01:00:00Z")]) {
+        const { write } = parquet(spark)
+        const load = (...times) => write(rowsAt(...times), { incremental: { column: "at" } })
+        yield* load("1815-06-18", mark)
+        const odd = ["", "03/11/2026", "20/03/2026", "1790900000", "2026-03-02 9:05:00"]
+        for (const time of mark.length > 10 ? ["2026-02-28T22:00:00-08:00"] : odd)
+          expect(yield* refusalOf(load(mark, time))).toContain(`has the at "${time}"`)
+        expect(yield* load("1815-06-18", mark)).toMatchObject({ rows_written: 1 })
       }
       const { write, rows } = parquet(spark)
       for (const time of ["10:00:00+00:00", "10:00:00.25+00:00"]) yield* write(rowsAt(today(time)), merge)

@@ -119,6 +119,8 @@ it("a model's rows are safe from the model around its folder, and from a later o
   expect((await project({ a: at("out/a_log"), b: at("out/a") }).validate()).error).toBe("")
   const around = entry("export", "WriteCsv", "input_view: a, path: out")
   expect((await project({ a: at("out/a") }, around).validate()).error).toContain('the folder of "export"')
+  const inside = entry("export", "WriteCsv", "input_view: a, path: out/a/copy")
+  expect((await project({ a: at("out/a") }, inside).validate()).error).toContain('the folder of "a"')
   const withWriter = (input) =>
     project(
       { a: table("SELECT 1 AS n", "mode: append") },

@@ -23,7 +23,7 @@ export const kindOf = (type: SparkType): Kind | undefined => {
 }
 
 /** The only text whose order is that of time. */
-export const DATED = "^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ]|$)"
+export const DATED = "^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ]([0-9]{2}|[^0-9])|$)"
 
 /** SQL that gives a value as a bound. A timestamp keeps its offset, since clocks repeat an hour. */
 export const textSql = (value: string, type: string): string =>

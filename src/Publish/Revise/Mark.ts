@@ -183,7 +183,10 @@ const warnOfGap = (site: Site, open: Range, from: string) =>
       )
   })
 
-/** Text that does not sort by time among the rest. Within the mark's own day it is looked for before the mark too. */
+/**
+ * Text that does not sort by time among the rest. Before the mark it is looked for `near`, in ranges that a source can
+ * filter by: from the day before, which an offset may give, and where empty text, epochs and day-first dates sort.
+ */
 const misplacedIn = ({ from, after, to }: Range, value: string) => {
   const mark = to === undefined ? (from ?? after ?? "") : ""
   const test = [
@@ -191,7 +194,13 @@ const misplacedIn = ({ from, after, to }: Range, value: string) => {
     `${value} RLIKE '[:.][0-9]+ ?[+-][0:]*[1-9][0-9:]*$'`,
     ...(mark.length > 10 ? [`coalesce(${formOf(value)} <> ${formOf(quoteText(mark))}, false)`] : []),
   ].join(" OR ")
-  return { test, suspect: mark.length > 10 ? `(${value} >= ${quoteText(mark.slice(0, 10))} AND (${test}))` : "false" }
+  const eve = mark.length > 10 ? shifted(mark.slice(0, 10), "date", { size: "1", unit: "day" }, -1) : undefined
+  const near = [
+    `${value} < '1900'`,
+    `(${value} >= '20' AND ${value} < '200')`,
+    ...(eve ? [`${value} >= ${quoteText(eve)}`] : []),
+  ]
+  return { test, near: near.join(" OR ") }
 }
 
 /** Those of the rows that pass the writer's checks. */
@@ -213,8 +222,10 @@ export const rowsIn = (site: Site, range: Range): Effect.Effect<DataFrame, Spark
     const all = new DataFrame(driver, write.relation)
     const misplaced = kindOf(range.type) === "text" ? misplacedIn(range, value) : undefined
     // The first piece has taken the nulls, if a check sets them aside.
-    const suspects = [...(write.piece ? [] : [`${value} IS NULL`]), ...(misplaced ? [misplaced.suspect] : [])]
-    const { relation } = condition === "true" ? all : all.filter([`(${condition})`, ...suspects].join(" OR "))
+    const taken = write.piece ? condition : `(${condition}) OR ${value} IS NULL`
+    const filter =
+      misplaced && !write.piece ? `(${taken} OR ${misplaced.near}) AND (${taken} OR ${misplaced.test})` : taken
+    const { relation } = condition === "true" ? all : all.filter(filter)
     const sound = new DataFrame(driver, yield* checked(site, relation))
     const before = `A row for ${target.shown} has the ${name} `
     const isNull = refuseValue(

@@ -12,8 +12,9 @@ import { oldRows, type Site } from "./OldRows.js"
  * an offset or the end, but not before a Z, which sorts after the point and the digits.
  */
 export const formOf = (text: string): string =>
-  `CASE WHEN ${text} RLIKE '^[0-9]+$' THEN CAST(length(${text}) AS string)
+  `CASE WHEN ${text} = '' OR ${text} RLIKE '^[0-9]+$' THEN CAST(length(${text}) AS string)
     WHEN ${text} RLIKE '^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]' THEN concat(substring(${text}, 11, 1),
+      CASE WHEN substring(${text}, 13, 1) = ':' THEN 'short hour' ELSE '' END,
       CASE WHEN ${text} LIKE '%Z' THEN CAST(length(${text}) AS string) ELSE regexp_replace(substring(${text}, 12), '^[0-9:.]+', '') END) END`
 
 export const requireOrdered = (
