@@ -146,6 +146,9 @@ export const sameName = (a: string, b: string): boolean => a.toLowerCase() === b
 export const sameNames = (a: ReadonlyArray<string>, b: ReadonlyArray<string>): boolean =>
   sameName(a.join("\0"), b.join("\0"))
 
+/** As `days(at)` is, where a plain partition is the name of a column. */
+export const isTransform = (partition: string): boolean => partition.includes("(")
+
 export const columnsOf = ({ fields }: StructType): Array<Column> =>
   fields.map(({ name, type, metadata: { CURRENT_DEFAULT: fill, __CHAR_VARCHAR_TYPE_STRING: declared = type } }) => ({
     name,

@@ -3,7 +3,7 @@ import type { WriteMode, WriteStrategy } from "../../Spark/Driver.js"
 import { isMerging } from "../../Spark/Revision.js"
 import { tokenize } from "../../Spark/Sql/Tokens.js"
 import type { Revision } from "../Revise/Clauses.js"
-import type { HiveStorage, Target, Write } from "../Target.js"
+import { type HiveStorage, isTransform, type Target, type Write } from "../Target.js"
 import { NO_WIDENING, type Widen } from "./Conversions.js"
 import type { Fit, Output, Rules } from "./Fit.js"
 import type { Limit } from "./Limits.js"
@@ -63,7 +63,7 @@ export const rulesFor = (
 export const otherPartitioning = ({ shown, partitionBy = [] }: Target, wanted: ReadonlyArray<string>): Refusal =>
   new Refusal(
     `${shown.replace(/^table/, "Table")} is partitioned by ${partitionBy.join(", ") || "nothing"}, not by ${wanted.join(", ") || "nothing"}.\n${
-      partitionBy.some((name) => !name.includes("("))
+      partitionBy.some((name) => !isTransform(name))
         ? `Set partition_by: [${partitionBy.join(", ")}].`
         : "Leave out partition_by."
     }`,

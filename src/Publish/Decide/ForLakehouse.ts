@@ -4,6 +4,7 @@ import { isMerging } from "../../Spark/Revision.js"
 import {
   DELTA_APP_ID,
   DELTA_AUTO_MERGE,
+  isTransform,
   OVERWRITE_MODE,
   type PathTarget,
   sameName,
@@ -14,7 +15,7 @@ import {
 import { NO_WIDENING, widenInDelta, widenInIceberg } from "./Conversions.js"
 import { dynamicIgnored, keepsOldRows, noPartitions, otherPartitioning, type Plan, rulesFor } from "./Decision.js"
 import { fit } from "./Fit.js"
-import { definesOtherwise, guardLeftovers, isTransform } from "./ForModel.js"
+import { definesOtherwise, guardLeftovers } from "./ForModel.js"
 import { otherFormat } from "./ForPath.js"
 import { Refusal } from "./Refusal.js"
 

@@ -2,11 +2,9 @@
 import { agree, show } from "../../Schema/DataType.js"
 import * as Options from "../../Spark/Options.js"
 import { kindOf } from "../Revise/Bounds.js"
-import { isLakehouse, OVERWRITE_MODE, sameName, sameNames, type Target, type Write } from "../Target.js"
+import { isLakehouse, isTransform, OVERWRITE_MODE, sameName, sameNames, type Target, type Write } from "../Target.js"
 import { rebuilding } from "./ForRevision.js"
 import { Refusal } from "./Refusal.js"
-
-export const isTransform = (partition: string): boolean => partition.includes("(")
 
 /** Whether the write has other columns or partitions than the target. A column of bare nulls fits any type. */
 export const definesOtherwise = ({ columns = [], partitionBy = [] }: Target, write: Write): boolean =>
